@@ -1,0 +1,1 @@
+"""A real-time emulator of the Milagro water-Cherenkov observatory and its online analysis."""

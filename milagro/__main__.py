@@ -1,0 +1,6 @@
+"""`python -m milagro …` is the `milagro` command."""
+
+from milagro.cli import main
+
+if __name__ == "__main__":
+    main()

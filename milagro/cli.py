@@ -1,0 +1,50 @@
+"""The `milagro` command. Each subcommand is imported only when it is called."""
+
+import sys
+from importlib.metadata import version
+
+from cyclopts import App
+
+from milagro.errors import InputError
+
+# name: (module under `milagro`, summary). The module holds a function of the command's name.
+COMMANDS = {
+    "shift": ("operations.commands", "Take an emulated shift, with a live dashboard."),
+    "replay": ("operations.commands", "Reconstruct a recorded run again."),
+    "role": ("operations.commands", "Start one role alone, for a run over several hosts."),
+    "inspect": ("daq.commands", "Describe a run, or one of its events."),
+    "keys": ("daq.commands", "Make the keys that a run over several hosts needs."),
+    "ctl": ("monitoring.commands", "Control a running shift or replay."),
+    "sky": ("offline.commands.sky", "Map a target in runs or event lists."),
+    "campaign": ("offline.commands.campaign", "Emulate months of data, or replay many runs."),
+    "export": ("offline.commands.export", "Write a run's events for other tools."),
+    "calibrate": ("offline.commands.calibrate", "Fit the detector's constants to a laser run."),
+    "corrections": ("offline.commands.corrections", "Derive the shower-front corrections."),
+    "response": ("offline.commands.response", "Measure effective area and point spread."),
+    "validate": ("offline.commands.validate", "Compare the emulator with published figures."),
+    "neutralino": ("offline.commands.neutralino", "Simulate neutralinos captured by the Sun."),
+    "limits": ("offline.commands.limits", "Turn Sun counts into neutralino limits."),
+}
+
+
+def build_app() -> App:
+    app = App(
+        name="milagro",
+        help="Emulate the Milagro water-Cherenkov observatory and its online analysis.",
+        version=lambda: version("milagro-daq"),
+    )
+    for order, (name, (module, summary)) in enumerate(COMMANDS.items()):
+        app.command(f"milagro.{module}:{name}", name=name, help=summary, sort_key=order)
+    return app
+
+
+def main() -> None:
+    try:
+        build_app()()
+    except InputError as error:
+        print(f"milagro: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        print(f"milagro: {where}{error.strerror or error}", file=sys.stderr)
+        sys.exit(2)

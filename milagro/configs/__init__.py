@@ -1,0 +1,1 @@
+"""Typed settings, scenarios, the pond's geometry and the shipped data files."""

@@ -1,0 +1,8 @@
+"""Settings of laser runs."""
+
+from milagro.configs.section import Section
+
+
+class LaserSettings(Section):
+    enabled: bool = False
+    """Take laser and random triggers instead of showers."""

@@ -1,0 +1,23 @@
+"""Settings that say which run to take."""
+
+from datetime import UTC, datetime
+from typing import Literal
+
+from pydantic import Field
+
+from milagro.configs.section import Section
+
+
+class RunSettings(Section):
+    scenario: str = "milagro"
+    """Name shown on the dashboard and in reports."""
+    start: datetime = datetime(2001, 5, 25, 20, 20, tzinfo=UTC)
+    """Emulated time at which the run starts."""
+    duration_s: float = Field(60.0, gt=0)
+    """Emulated length of the run."""
+    speed: float | Literal["max"] = 1.0
+    """Emulated seconds per wall second, or `max`."""
+    seed: int = Field(1, ge=0, lt=2**63)
+    """Fixes the showers and the noise."""
+    fidelity: Literal["full", "fast"] = "full"
+    """`full` simulates every edge; `fast` draws reconstructed events from a measured response."""

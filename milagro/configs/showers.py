@@ -1,0 +1,7 @@
+"""Settings of air showers."""
+
+from milagro.configs.section import Section
+
+
+class ShowerSettings(Section):
+    pass

@@ -1,0 +1,80 @@
+"""Reconstructed events, and the simulation's truth about them."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Self
+
+import numpy as np
+
+from milagro.daq.columns import Table, column
+
+
+class Status(IntEnum):
+    """Why an event has no direction. In lower case these name the `rejected` counters."""
+
+    OK = 0
+    TOO_FEW_HITS = 1
+    FIT_FAILED = 2
+    NOT_A_SHOWER = 3
+    SET_ASIDE = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Events(Table):
+    event: np.ndarray = column("<i8", "Event number")
+    time_gps_ns: np.ndarray = column("<i8", "Trigger time, since the GPS epoch")
+    status: np.ndarray = column("|u1", "0 if the event has a direction, else the reason why not")
+    n_top: np.ndarray = column("<u2", "Top-layer PMTs with a usable pulse")
+    n_bottom: np.ndarray = column("<u2", "Bottom-layer PMTs with a usable pulse")
+    n_fit: np.ndarray = column("<u2", "PMTs kept by the direction fit")
+    core_x_m: np.ndarray = column("<f4", "Shower core, east of the pond's middle")
+    core_y_m: np.ndarray = column("<f4", "Shower core, north of the pond's middle")
+    zenith_deg: np.ndarray = column("<f4", "Zenith angle")
+    azimuth_deg: np.ndarray = column("<f4", "Azimuth of the source, from north through east")
+    hour_angle_deg: np.ndarray = column("<f4", "Hour angle, positive to the west")
+    declination_deg: np.ndarray = column("<f4", "Declination of date")
+    ra_deg: np.ndarray = column("<f4", "Right ascension, J2000")
+    dec_deg: np.ndarray = column("<f4", "Declination, J2000")
+    compactness: np.ndarray = column("<f4", "Bottom PMTs with 2 PE or more, over the largest PE")
+    selected: np.ndarray = column("|b1", "Passes the analysis cuts, gamma/hadron included")
+
+    @classmethod
+    def rejected(cls, event: np.ndarray, time_gps_ns: np.ndarray, status: Status) -> Self:
+        """Rows for events of which nothing is known but the trigger."""
+        blank = {
+            name: np.full(len(event), np.nan if dtype.kind == "f" else 0, dtype)
+            for name, dtype, _ in cls.schema()
+        }
+        known = {"event": event, "time_gps_ns": time_gps_ns, "status": np.full(len(event), status)}
+        return cls.of(**blank | known)
+
+
+class Primary(IntEnum):
+    """CORSIKA's particle codes; a nucleus is 100 A + Z."""
+
+    GAMMA = 1
+    PROTON = 14
+    HELIUM = 402
+
+
+_PRIMARY_NAMES = {
+    **{primary.value: primary.name.lower() for primary in Primary},
+    **{2: "positron", 3: "electron", 13: "neutron", 1206: "carbon", 1407: "nitrogen"},
+    **{1608: "oxygen", 2814: "silicon", 5626: "iron"},
+}
+
+
+def primary_name(code: int) -> str:
+    return _PRIMARY_NAMES.get(code, f"corsika-{code}")
+
+
+@dataclass(frozen=True, eq=False)
+class Truth(Table):
+    event: np.ndarray = column("<i8", "Event number")
+    primary: np.ndarray = column("<u2", "CORSIKA particle code; its name, in Parquet")
+    energy_tev: np.ndarray = column("<f4", "Energy of the primary")
+    zenith_deg: np.ndarray = column("<f4", "Zenith angle")
+    azimuth_deg: np.ndarray = column("<f4", "Azimuth of the source, from north through east")
+    core_x_m: np.ndarray = column("<f4", "Shower core, east of the pond's middle")
+    core_y_m: np.ndarray = column("<f4", "Shower core, north of the pond's middle")
+    n_penetrating: np.ndarray = column("<u4", "Muons and hadrons that entered the pond")

@@ -1,0 +1,97 @@
+"""Raw events: what the TDCs and the GPS clock deliver."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Self
+
+import numpy as np
+
+from milagro.configs.geometry import N_CHANNELS
+from milagro.daq.columns import Batch, column
+from milagro.kernels import kernel
+
+NS_PER_COUNT = 0.5
+MAX_EDGES = 16
+WINDOW_COUNTS = 3000
+"""The TDCs look back 1.5 µs from their common stop."""
+TRIGGER_COUNT = 1600
+"""Where the trigger falls in the window; the stop is delayed so that large pulses can end."""
+RISING = 0x8000
+"""Set in an edge if the merged discriminator signal goes up."""
+COUNT_MASK = 0x7FFF
+
+
+class Trigger(IntEnum):
+    SHOWER = 0
+    LASER = 1
+    RANDOM = 2
+
+
+@dataclass(frozen=True, eq=False)
+class RawEvents(Batch):
+    """Events, their edge trains (one per channel that fired) and the trains' edges."""
+
+    event: np.ndarray = column("<i8", "Event number, rising through the run")
+    time_gps_ns: np.ndarray = column("<i8", "Trigger time, since the GPS epoch")
+    trigger: np.ndarray = column("|u1", "0 shower, 1 laser, 2 random")
+    tag: np.ndarray = column("<u4", "What the laser system was told to do; 0 for showers")
+    train_offsets: np.ndarray = column("<u4", "Each event's first train, and the total")
+    edge_offsets: np.ndarray = column("<u4", "Each event's first edge, and the total")
+    channel: np.ndarray = column("<u2", "Per train: the channel, rising within an event")
+    n_edges: np.ndarray = column("|u1", "Per train: 1 to 16")
+    edges: np.ndarray = column("<u2", "TDC counts since the window opened; bit 15 set if rising")
+
+    @classmethod
+    def empty(cls) -> Self:
+        sizes = {"train_offsets": 1, "edge_offsets": 1}
+        return cls(**{name: np.zeros(sizes.get(name, 0), dtype) for name, dtype, _ in cls.schema()})
+
+    def check(self) -> None:
+        n = len(self)
+        sizes = {"time_gps_ns": n, "trigger": n, "tag": n, "n_edges": len(self.channel)}
+        for name, size in (sizes | {"train_offsets": n + 1, "edge_offsets": n + 1}).items():
+            if len(getattr(self, name)) != size:
+                raise ValueError(f"column {name} has {len(getattr(self, name))} rows, not {size}")
+        for name, items in (("train_offsets", self.channel), ("edge_offsets", self.edges)):
+            offsets = getattr(self, name)
+            if offsets[0] != 0 or offsets[-1] != len(items) or np.any(offsets[1:] < offsets[:-1]):
+                raise ValueError(f"column {name} must rise from 0 to {len(items)}")
+        bad = _first_bad_event(self.train_offsets, self.edge_offsets, self.channel, self.n_edges)
+        if bad >= 0:
+            raise ValueError(
+                f"event {self.event[bad]}: channels must rise and stay below {N_CHANNELS}, and "
+                f"n_edges must be 1 to {MAX_EDGES} and add up to the event's edges"
+            )
+
+    def __getitem__(self, rows: slice) -> Self:
+        """A run of consecutive events."""
+        start, stop, _ = rows.indices(len(self))
+        stop = max(start, stop)
+        trains, edges = self.train_offsets[start : stop + 1], self.edge_offsets[start : stop + 1]
+        return type(self)(
+            event=self.event[start:stop],
+            time_gps_ns=self.time_gps_ns[start:stop],
+            trigger=self.trigger[start:stop],
+            tag=self.tag[start:stop],
+            train_offsets=trains - trains[0],
+            edge_offsets=edges - edges[0],
+            channel=self.channel[trains[0] : trains[-1]],
+            n_edges=self.n_edges[trains[0] : trains[-1]],
+            edges=self.edges[edges[0] : edges[-1]],
+        )
+
+
+@kernel
+def _first_bad_event(
+    train_offsets: np.ndarray, edge_offsets: np.ndarray, channel: np.ndarray, n_edges: np.ndarray
+) -> int:
+    for event in range(len(train_offsets) - 1):
+        total, previous, bad = 0, -1, False
+        for train in range(train_offsets[event], train_offsets[event + 1]):
+            bad |= (channel[train] <= previous) | (n_edges[train] < 1)
+            bad |= n_edges[train] > MAX_EDGES
+            previous = channel[train]
+            total += n_edges[train]
+        if bad or previous >= N_CHANNELS or total != edge_offsets[event + 1] - edge_offsets[event]:
+            return event
+    return -1

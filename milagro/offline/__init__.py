@@ -1,0 +1,1 @@
+"""Validation, calibration fits, response, sky analysis, campaigns and limits."""

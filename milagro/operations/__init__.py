@@ -1,0 +1,1 @@
+"""Taking a shift: checks before the start, the roles and their supervisor."""

@@ -1,0 +1,1 @@
+"""The simulated observatory: sources, air showers, pond, PMTs, front end and laser."""

@@ -1,0 +1,1 @@
+"""Astronomy and statistics: time, coordinates, maps, background and significance."""
