@@ -1,7 +1,12 @@
-"""Settings of the dashboard and its alarms."""
+"""Settings of the alarms, the drill and the run report."""
+
+from pydantic import Field
 
 from milagro.configs.section import Section
 
 
 class MonitorSettings(Section):
-    pass
+    drill_faults: int = Field(0, ge=0, le=9)
+    """Faults to hide in the run, each of another kind. The run's seed says which, when and where."""
+    report_plots: bool = True
+    """Draw the figures of `report.html`, which takes a few seconds at the end of a run."""
