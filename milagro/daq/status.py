@@ -1,0 +1,139 @@
+"""The status document, which the recorder publishes four times a second, and the run's log."""
+
+from bisect import bisect_left
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+State = Literal["configuring", "ready", "running", "paused", "stopping", "stopped"]
+Role = Literal["source", "recorder", "reconstructor", "mapper", "monitor"]
+Condition = Literal["good", "degraded", "interrupted", "incomplete"]
+
+LATENCY_BOUNDS_S = (0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1.0, 3.0, 10.0, 30.0)
+
+
+class Latency(BaseModel):
+    """A histogram of batches' latencies since the run began."""
+
+    counts: list[int] = Field(default_factory=lambda: [0] * (len(LATENCY_BOUNDS_S) + 1))
+    """Not cumulative: one for each of LATENCY_BOUNDS_S, and one for anything longer."""
+    sum_s: float = 0.0
+    recent_s: float = 0.0
+    """A running mean over the last few batches."""
+
+    def add(self, latency_s: float) -> None:
+        self.counts[bisect_left(LATENCY_BOUNDS_S, latency_s)] += 1
+        self.sum_s += latency_s
+        self.recent_s += 0.25 * (latency_s - self.recent_s)
+
+
+class Counts(BaseModel):
+    """triggered = recorded + Σ dead_time, and recorded = reconstructed + Σ rejected."""
+
+    triggered: int = 0
+    dead_time: dict[str, int] = {}
+    recorded: int = 0
+    reconstructed: int = 0
+    rejected: dict[str, int] = {}
+    selected: int = 0
+
+
+class Seconds(BaseModel):
+    emulated: float = 0.0
+    live: float = 0.0
+    wall: float = 0.0
+
+
+class Target(BaseModel):
+    """The search bin of the Sun or the Moon. A figure that does not exist yet is None."""
+
+    exposure_hours: float | None = None
+    n_on: int | None = None
+    n_background: float | None = None
+    u: float | None = None
+
+
+class RoleStatus(BaseModel):
+    """One seat in the pipeline. Its counters run on when its process is restarted."""
+
+    role: Role
+    name: str
+    """The role, or `reconstructor-N`; a worker that joins takes the lowest free number."""
+    pid: int
+    host: str = ""
+    state: Literal["starting", "ready", "lost", "left"] = "starting"
+    restarts: int = 0
+    events: int = 0
+    batches: int = 0
+    rate_hz: float = 0.0
+    """Events per wall second, over the last two seconds."""
+    queue: int = 0
+    """Batches waiting for the role or in its hands. The recorder's wait for a worker's credit."""
+    latency: Latency = Field(default_factory=Latency)
+    """From a batch's hand-over to the role until it is done with it."""
+    memory_bytes: int = 0
+    cpu_s: float = 0.0
+
+
+class Disk(BaseModel):
+    free_bytes: int = 0
+    written_bytes: int = 0
+    low: bool = False
+    """Less is free than `stream.disk_warning_mb`, or than the rest of the run needs."""
+
+
+class RunStatus(BaseModel):
+    run: str
+    state: State = "configuring"
+    mode: Literal["shift", "replay"] = "shift"
+    scenario: str = "milagro"
+    fidelity: Literal["full", "fast"] = "full"
+    notes: list[str] = []
+    """Restrictions of the sky and other caveats."""
+    actions: list[str] = []
+    """The commands that would be accepted now."""
+    sub_run: int = 1
+    speed: float | Literal["max"] = 1.0
+    multiplicity: int = 60
+    masked: list[int] = []
+    start_gps_ns: int = 0
+    time_gps_ns: int = 0
+    """The emulated clock: the end of the last span that the recorder has taken."""
+    duration_s: float = 0.0
+    wall_unix_s: float = 0.0
+    seconds: Seconds = Field(default_factory=Seconds)
+    counts: Counts = Field(default_factory=Counts)
+    """Recorded events count once the mapper has them, so that both identities always hold."""
+    in_flight: int = 0
+    """Events that are recorded but not yet mapped."""
+    buffer_fraction: float = 0.0
+    """How full the recorder's buffer is. In real time, dead time follows when it stays at 1."""
+    latency: Latency = Field(default_factory=Latency)
+    """From a batch's first trigger until it is mapped."""
+    malformed_messages: int = 0
+    disk: Disk = Field(default_factory=Disk)
+    roles: list[RoleStatus] = []
+    targets: dict[str, Target] = {}
+    alarms: list[dict[str, Any]] = []
+    """The active ones, as the monitor last reported them."""
+    condition: Condition | None = None
+    """Set once the run has stopped."""
+
+
+class LogEntry(BaseModel):
+    """A line of `log.jsonl`."""
+
+    number: int
+    """Counts the run's entries from 0."""
+    kind: str
+    """state, command, logbook, fault, role, sub_run, warning; from the monitor also alarm."""
+    text: str
+    event: int
+    """The first event recorded after the entry; a change applies from this event on."""
+    emulated_s: float
+    time: str
+    """Emulated UTC."""
+    wall: str
+    """Wall-clock UTC."""
+    details: dict[str, Any] = {}
+    """For a command, its fields."""
