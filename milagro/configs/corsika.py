@@ -1,8 +1,10 @@
 """Settings of CORSIKA input."""
 
-from milagro.configs.section import Section
+from typing import Annotated
+
+from milagro.configs.section import IsPath, Section
 
 
 class CorsikaSettings(Section):
-    files: tuple[str, ...] = ()
+    files: Annotated[tuple[str, ...], IsPath()] = ()
     """Particle files whose showers replace the built-in ones."""
