@@ -202,6 +202,14 @@ def dump_settings(settings: Settings) -> str:
     return tomli_w.dumps(plain(settings))
 
 
+def dump_run_settings(settings: Settings) -> str:
+    """A run's `config.toml`. It names the run's own copy of the calibration, which cannot move."""
+    tables = plain(settings)
+    if tables["reconstruction"].get("calibration", "exact") not in ("exact", "nominal"):
+        tables["reconstruction"]["calibration"] = "calibration.npz"
+    return tomli_w.dumps(tables)
+
+
 def plain(value: Any) -> Any:
     """Settings as the dictionaries, lists and values of TOML."""
     if isinstance(value, Section):
