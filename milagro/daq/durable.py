@@ -1,0 +1,51 @@
+"""Writing that a crash or a power cut cannot leave half done."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+class AppendFile:
+    """A file that only grows. What was appended survives the process; once synced, the machine."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+        sync_path(path.parent)
+
+    def append(self, data: bytes) -> None:
+        rest = memoryview(data)
+        try:
+            while rest:
+                rest = rest[os.write(self._descriptor, rest) :]
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self.path)) from None
+
+    def close(self) -> None:
+        os.close(self._descriptor)
+
+
+def sync_path(path: Path) -> None:
+    """Put a file, or a folder's list of files, on the disk. Any thread may do so at any time."""
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+    except FileNotFoundError:
+        return  # a journal that its Parquet part has replaced meanwhile
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a hidden name to write to; the file takes its own name only when it is whole."""
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        yield draft
+        sync_path(draft)
+        draft.replace(path)
+        sync_path(path.parent)
+    finally:
+        draft.unlink(missing_ok=True)

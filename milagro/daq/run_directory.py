@@ -1,0 +1,137 @@
+"""Reading a run directory. Nothing here changes a file."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from pydantic import ValidationError
+
+from milagro.configs.loading import load_settings
+from milagro.configs.settings import Settings
+from milagro.daq.events import Events, Truth
+from milagro.daq.messages import Malformed
+from milagro.daq.raw import RawEvents
+from milagro.daq.raw_files import Loss, Record, join_raw, raw_files, read_raw
+from milagro.daq.status import LogEntry
+from milagro.daq.summary import Summary, Tally
+from milagro.daq.tables import read_live_intervals, read_pieces
+from milagro.errors import InputError
+
+CONFIG = "config.toml"
+CALIBRATION = "calibration.npz"
+SUMMARY = "summary.json"
+LOG = "log.jsonl"
+
+
+class Run:
+    """A run that was closed, was killed, or is still being taken."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path).expanduser()
+        if not self.path.is_dir():
+            cause = "not a folder" if self.path.exists() else "no such folder"
+            raise InputError(f"{path}: {cause}; give a run directory, as made by `milagro shift`")
+        if not (self.path / CONFIG).is_file():
+            raise InputError(f"{path}: not a run directory, for it has no {CONFIG}")
+
+    @property
+    def name(self) -> str:
+        return run_name(self.path)
+
+    @property
+    def calibration_path(self) -> Path:
+        return self.path / CALIBRATION
+
+    @property
+    def closed(self) -> bool:
+        return (self.path / SUMMARY).exists()
+
+    @cached_property
+    def settings(self) -> Settings:
+        return load_settings(self.path / CONFIG)
+
+    @cached_property
+    def summary(self) -> Summary:
+        """`summary.json`; for a run that has none, what its data amount to."""
+        if self.closed:
+            return Summary.read(self.path / SUMMARY)
+        return self.salvage("the run was not closed: it was killed, or is still being taken")
+
+    def records(self) -> Iterator[Record | Loss]:
+        """The raw frames, still compressed, and what is missing between them."""
+        return read_raw(raw_files(self.path / "raw"))
+
+    def raw_batches(self, min_events: int = 2000) -> Iterator[RawEvents]:
+        """The raw events of all whole frames."""
+        held: list[RawEvents] = []
+        n_held = 0
+        for record in self.records():
+            if isinstance(record, Record) and record.kind == "raw":
+                try:
+                    held.append(record.frame.unpack().batch(RawEvents))
+                except Malformed as error:
+                    seq = record.frame.message.seq
+                    raise InputError(f"{self.path / 'raw'}: frame {seq}: {error}") from None
+                n_held += len(held[-1])
+                if n_held >= min_events:
+                    yield join_raw(held)
+                    held, n_held = [], 0
+        if n_held:
+            yield join_raw(held)
+
+    def event_batches(self) -> Iterator[Events]:
+        return (piece.table for piece in read_pieces(self.path / "events", Events))
+
+    def truth_batches(self) -> Iterator[Truth]:
+        return (piece.table for piece in read_pieces(self.path / "truth", Truth))
+
+    def events(self) -> Events:
+        return Events.concatenate(list(self.event_batches()))
+
+    def truth(self) -> Truth:
+        """No rows if the run has no truth."""
+        return Truth.concatenate(list(self.truth_batches()))
+
+    def live_intervals(self) -> np.ndarray:
+        """Shape (n, 2): the starts and stops, in GPS ns, of the time that `events` covers."""
+        return np.array(read_live_intervals(self.path / "events", Events), np.int64).reshape(-1, 2)
+
+    def log(self) -> list[LogEntry]:
+        entries = []
+        if (self.path / LOG).exists():
+            for line in (self.path / LOG).read_bytes().split(b"\n"):
+                try:
+                    entries.append(LogEntry.model_validate_json(line))
+                except ValidationError:
+                    continue  # the end of the file, or a line that a crash tore
+        return entries
+
+    def salvage(self, cause: str) -> Summary:
+        """The summary of an incomplete run, from its data."""
+        tally, problems, recorded = Tally(), [cause], 0
+        for record in self.records():
+            if isinstance(record, Loss):
+                problems.append(record.text)
+            else:
+                tally.add_span(record.span, live=record.kind != "dead")
+                recorded = record.span.next_event
+        try:
+            for events in self.event_batches():
+                tally.add_events(events)
+        except InputError as error:
+            problems.append(str(error))
+        if (unprocessed := recorded - tally.counts().recorded) > 0:
+            tally.rejected["unprocessed"] = unprocessed
+        log = self.log()
+        walls = [datetime.fromisoformat(entry.wall) for entry in log]
+        wall_s = (walls[-1] - walls[0]).total_seconds() if walls else 0.0
+        summary = tally.summary(self.name, self.settings, "incomplete", wall_s)
+        notes = [entry.text for entry in log if entry.kind == "caveat"]
+        return summary.model_copy(update={"problems": problems, "notes": notes})
+
+
+def run_name(path: Path) -> str:
+    """The folder's name, as text that any encoding can hold."""
+    return path.resolve().name.encode(errors="replace").decode()
