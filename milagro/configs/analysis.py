@@ -1,6 +1,8 @@
 """Settings of cuts, maps and background."""
 
-from pydantic import Field
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from milagro.configs.section import Section
 
@@ -12,5 +14,15 @@ class AnalysisSettings(Section):
     """Largest zenith angle of a selected event."""
     min_compactness: float = Field(2.5, ge=0)
     """The gamma/hadron cut; 0 keeps the hadrons."""
-    window_s: int = Field(7200, ge=60)
+    window_s: int = Field(7200, ge=60, le=86400)
     """Length of a background window. Windows start at multiples of it in GPS time."""
+    bin_radius_deg: float = Field(1.26, ge=0.05, le=5, multiple_of=0.01)
+    """Radius of the bin in which a target's events are counted."""
+    veto_deg: float = Field(5.0, ge=1, le=15)
+    """Events this close to the Sun, the Moon, the Crab or the target stay out of the background."""
+
+    @model_validator(mode="after")
+    def _bin_lies_within_the_veto(self) -> Self:
+        if self.bin_radius_deg > self.veto_deg:
+            raise ValueError("bin_radius_deg must not exceed veto_deg")
+        return self

@@ -1,0 +1,76 @@
+"""Lambert's azimuthal equal-area projection, centred on a target, and circular bins on it."""
+
+import math
+
+import numpy as np
+
+from milagro.configs.site import Site
+from milagro.kernels import inlined
+from milagro.sky.coordinates import unit_vectors
+from milagro.sky.ephemeris import Target, geomagnetic_pole_deg, track
+from milagro.sky.target_map import AXIS_DEG, DISTANCE_DEG, PIXEL_DEG, PIXELS, REACH_DEG
+
+PIXEL_SR = math.radians(PIXEL_DEG) ** 2
+RING_DEG = 0.01
+"""Events are also counted in rings this wide, so that any bin's count is exact."""
+RINGS = round(REACH_DEG / RING_DEG)
+MOVING = ("sun", "moon")
+
+
+def frames(site: Site, target: Target, time_gps_ns: np.ndarray) -> np.ndarray:
+    """For each time, the map's x axis, y axis and centre as rows, in the local frame.
+
+    The Earth's field moves a shadow at right angles to the dipole. With y toward the dipole's pole,
+    that is always along x.
+    """
+    place = track(site, target, time_gps_ns)
+    pole = geomagnetic_pole_deg(site) if target in MOVING else track(site, (0, 90), time_gps_ns)
+    centre = unit_vectors(-place.hour_angle_deg, place.declination_deg)
+    west = np.cross(centre, unit_vectors(-pole[0], pole[1]))
+    west /= np.linalg.norm(west, axis=1, keepdims=True)
+    return np.stack([west, np.cross(west, centre), centre], axis=1)
+
+
+def pixel_vectors() -> np.ndarray:
+    """The pixels' centres along a frame's three axes: shape (3, pixels)."""
+    x, y = np.meshgrid(np.radians(AXIS_DEG), np.radians(AXIS_DEG))
+    squared = x**2 + y**2
+    shrink = np.sqrt(1 - squared / 4)
+    return np.stack([x * shrink, y * shrink, 1 - squared / 2]).reshape(3, -1)
+
+
+@inlined
+def count_event(x: float, y: float, z: float, image: np.ndarray, rings: np.ndarray) -> None:
+    """Count a unit vector, given along a frame's axes, if it falls on the map."""
+    if not z > 0.9:
+        return
+    stretch = math.degrees(math.sqrt(2 / (1 + z))) / PIXEL_DEG
+    column, row = x * stretch + PIXELS / 2, y * stretch + PIXELS / 2
+    if 0 <= column < PIXELS and 0 <= row < PIXELS:
+        image[int(row), int(column)] += 1
+        ring = int(math.degrees(math.asin(math.sqrt(x * x + y * y))) / RING_DEG)
+        if ring < RINGS:
+            rings[ring] += 1
+
+
+def disc_sr(radius_deg: float) -> float:
+    return 4 * math.pi * math.sin(math.radians(radius_deg) / 2) ** 2
+
+
+def central_sum(image: np.ndarray, radius_deg: float) -> float:
+    """What a smooth image holds within a circle of exactly this radius about the target."""
+    share = np.clip((radius_deg - DISTANCE_DEG) / PIXEL_DEG + 0.5, 0, 1)
+    return float(np.average(image, weights=share)) * disc_sr(radius_deg) / PIXEL_SR
+
+
+def bin_sums(image: np.ndarray, radius_deg: float) -> np.ndarray:
+    """For each pixel, the sum of those whose centres lie within the radius."""
+    radius = radius_deg / PIXEL_DEG + 1e-9
+    margin = int(radius) + 1
+    running = np.cumsum(np.pad(image, margin), axis=1, dtype=np.float64)
+    sums = np.zeros((PIXELS, PIXELS))
+    for up in range(1 - margin, margin):
+        half = int(math.sqrt(radius**2 - up**2))
+        rows = running[margin + up :][:PIXELS]
+        sums += rows[:, margin + half :][:, :PIXELS] - rows[:, margin - half - 1 :][:, :PIXELS]
+    return sums
