@@ -1,8 +1,10 @@
 """Settings of the roles and their sockets."""
 
+from typing import Annotated
+
 from pydantic import Field
 
-from milagro.configs.section import Section
+from milagro.configs.section import IsPath, Section
 
 
 class StreamSettings(Section):
@@ -14,7 +16,7 @@ class StreamSettings(Section):
     """ZeroMQ endpoint of the public tap, such as `tcp://127.0.0.1:8725`; none if empty."""
     recorder: str = ""
     """ZeroMQ endpoint at which the other roles reach the recorder; a private one if empty."""
-    keys: str = ""
+    keys: Annotated[str, IsPath(("",))] = ""
     """Folder made by `milagro keys`. Any address beyond loopback needs it."""
     autostart: bool = True
     """Start as soon as all roles are ready, without waiting for the `start` command."""

@@ -9,8 +9,10 @@ import numpy as np
 from milagro.daq.control import Reply
 from milagro.daq.diagnostics import ChannelSums, EventDisplay
 from milagro.daq.events import Events
+from milagro.daq.messages import Message
 from milagro.daq.raw import RawEvents
 from milagro.daq.status import LogEntry, RunStatus
+from milagro.sky.target_map import TargetMap
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,17 @@ class Digest:
 
 @dataclass(frozen=True)
 class Maps:
-    """The mapper's latest snapshot."""
+    """The mapper's latest snapshot: by target, the header of a TargetMap and its `NAME.` arrays."""
 
     fields: Mapping[str, Any]
     arrays: Mapping[str, np.ndarray]
+
+    def targets(self) -> dict[str, TargetMap]:
+        message = Message("maps", columns=dict(self.arrays))
+        return {
+            name: TargetMap.from_wire(header, message.under(f"{name}."))
+            for name, header in self.fields.items()
+        }
 
 
 Update = RunStatus | Digest | Maps | LogEntry
@@ -62,7 +71,7 @@ class Feed(Protocol):
     async def command(self, document: Mapping[str, Any]) -> Reply:
         """Pass on a command of `milagro.daq.control`, in its JSON form."""
 
-    def log(self, kind: str, text: str, **details: Any) -> None:
+    def log(self, kind: str, text: str, /, **details: Any) -> None:
         """Add to `log.jsonl`. The entry comes back as an update, with its event number."""
 
     def report_alarms(self, active: Sequence[Mapping[str, Any]]) -> None:

@@ -78,8 +78,10 @@ class RoleStatus(BaseModel):
 class Disk(BaseModel):
     free_bytes: int = 0
     written_bytes: int = 0
+    needed_bytes: int = 0
+    """The estimate for the whole run."""
     low: bool = False
-    """Less is free than `stream.disk_warning_mb`, or than the rest of the run needs."""
+    """Less is free than `stream.disk_warning_mb`, or than the next ten minutes need."""
 
 
 class RunStatus(BaseModel):
@@ -126,7 +128,8 @@ class LogEntry(BaseModel):
     number: int
     """Counts the run's entries from 0."""
     kind: str
-    """state, command, logbook, fault, role, sub_run, warning; from the monitor also alarm."""
+    """state, command, logbook, fault, role, sub_run, disk, caveat, warning, or the monitor's own;
+    in a replay, `recorded` repeats what the crew did."""
     text: str
     event: int
     """The first event recorded after the entry; a change applies from this event on."""

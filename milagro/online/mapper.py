@@ -1,0 +1,167 @@
+"""The mapper role: puts batches back in order, stores their events and keeps the maps.
+
+It acknowledges a batch once that is in the journal. Restarted, it rebuilds the maps from its files.
+"""
+
+import asyncio
+import fcntl
+import os
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from milagro.configs.settings import Settings
+from milagro.daq.durable import sync_path
+from milagro.daq.events import Events
+from milagro.daq.link import Link
+from milagro.daq.messages import Message, prefixed
+from milagro.daq.protocol import Welcome, fingerprint
+from milagro.daq.tables import Interval, TableWriter, read_pieces
+from milagro.daq.tasks import until_one_ends, woken
+from milagro.errors import InputError
+from milagro.sky.maps import SkyMaps
+from milagro.sky.time import SECOND_NS, gps_ns
+
+SNAPSHOT_S = 0.5
+
+
+class Store:
+    """The events and maps of a run, on disk and in memory."""
+
+    def __init__(self, run_dir: Path, settings: Settings) -> None:
+        self.notes: Sequence[str] = ()
+        self._run_dir, self._fidelity = run_dir, settings.run.fidelity
+        self._maps = SkyMaps(settings.site, settings.analysis)
+        self._sub_run: int | None = None
+        self._table = TableWriter(run_dir / "events", Events)
+        for piece in read_pieces(run_dir / "events", Events):
+            self._map(piece.table, piece.live_gps_ns)
+
+    @property
+    def n_batches(self) -> int:
+        return self._table.n_batches
+
+    def add(self, batches: list[Message]) -> None:
+        for batch in batches:
+            if self._sub_run not in (None, batch.fields["sub_run"]):
+                self._write_maps()
+            self._sub_run = batch.fields["sub_run"]
+            events, live = batch.batch(Events), [tuple(s) for s in batch.fields["live_gps_ns"]]
+            self._table.add(events, live)
+            self._map(events, live)
+
+    def snapshot(self) -> Message:
+        message = Message("maps", {"targets": {}, "maps": {}})
+        for name, result in self._maps.snapshot().items():
+            message.fields["targets"][name] = result.summary()
+            message.fields["maps"][name], arrays = result.to_wire()
+            message.columns |= prefixed(f"{name}.", arrays)
+        return message
+
+    def sync(self) -> None:
+        sync_path(self._table.journal_path)
+
+    def close(self) -> None:
+        self._table.close()
+        self._write_maps()
+
+    def _map(self, events: Events, live_gps_ns: list[Interval]) -> None:
+        rows = np.flatnonzero(events.selected)
+        columns = (events.time_gps_ns, events.hour_angle_deg, events.declination_deg)
+        self._maps.add_events(*(column[rows] for column in columns))
+        for start, stop in live_gps_ns:
+            self._maps.add_live(start, stop)
+
+    def _write_maps(self) -> None:
+        from milagro.sky.map_files import write_maps
+
+        write_maps(self._run_dir / "maps", self._maps.snapshot(), self._fidelity, self.notes)
+
+
+class Mapper:
+    def __init__(self, link: Link, settings: Settings, run_dir: Path) -> None:
+        self._link, self._settings, self._run_dir = link, settings, run_dir
+        self._welcome: asyncio.Future[Welcome] = asyncio.Future()
+        self._early: dict[int, Message] = {}
+        self._notes: list[str] = []
+        self._closing = False
+        self._news = asyncio.Event()
+
+    async def run(self) -> None:
+        digests = fingerprint("mapper", self._settings)
+        await until_one_ends(
+            self._link.serve("mapper", self._take, fingerprint=digests), self._work()
+        )
+
+    def _take(self, message: Message) -> None:
+        if message.kind == "events":
+            self._early[message.seq] = message
+        elif message.kind == "notes":
+            self._notes = message.fields["notes"]
+        elif message.kind == "close":
+            self._closing = True
+        elif message.kind == "welcome" and not self._welcome.done():
+            self._welcome.set_result(message.parsed(Welcome))
+        else:
+            return
+        self._news.set()
+
+    async def _work(self) -> None:
+        await asyncio.to_thread(self._warm_up)
+        store = await asyncio.to_thread(self._open, await self._welcome)
+        self._link.declare_ready()
+        await until_one_ends(self._store_batches(store), _keep_synced(store))
+
+    async def _store_batches(self, store: Store) -> None:
+        shown, shown_at = -1, 0.0
+        while not self._closing:
+            await woken(self._news, SNAPSHOT_S)
+            store.notes = self._notes
+            if self._early:
+                self._early = {n: batch for n, batch in self._early.items() if n >= store.n_batches}
+                due: list[Message] = []
+                while (seq := store.n_batches + len(due)) in self._early:
+                    due.append(self._early.pop(seq))
+                await asyncio.to_thread(store.add, due)
+                self._link.send(Message("mapped", seq=store.n_batches))
+            if shown != store.n_batches and time.monotonic() - shown_at >= SNAPSHOT_S:
+                shown, shown_at = store.n_batches, time.monotonic()
+                self._link.send(await asyncio.to_thread(store.snapshot))
+        await asyncio.to_thread(store.close)
+        last = await asyncio.to_thread(store.snapshot)
+        while True:
+            self._closing = False
+            self._link.send(last)
+            self._link.send(Message("closed", {"targets": last.fields["targets"]}))
+            while not self._closing:  # the recorder asks again if the link was cut meanwhile
+                await woken(self._news)
+
+    def _warm_up(self) -> None:
+        maps = SkyMaps(self._settings.site, self._settings.analysis)
+        start_gps_ns = gps_ns(self._settings.run.start)
+        maps.add_events(np.array([start_gps_ns]), np.zeros(1), np.zeros(1))
+        maps.add_live(start_gps_ns, start_gps_ns + SECOND_NS)
+        maps.snapshot()
+
+    def _open(self, welcome: Welcome) -> Store:
+        folder = self._run_dir / "events"
+        folder.mkdir(parents=True, exist_ok=True)
+        if welcome.issued == 0 and any(folder.glob("part-*")):
+            raise InputError(f"--out {self._run_dir}: holds the events of another run")
+        # A predecessor that is stalled, not dead, could wake up and write: wait until it is gone.
+        fcntl.flock(os.open(folder, os.O_RDONLY), fcntl.LOCK_EX)
+        store = Store(self._run_dir, self._settings)
+        if not welcome.mapped <= store.n_batches <= welcome.issued:
+            raise InputError(
+                f"--out {self._run_dir}: holds {store.n_batches} batches, but this run has mapped "
+                f"{welcome.mapped}; give the folder that its mapper wrote to"
+            )
+        return store
+
+
+async def _keep_synced(store: Store) -> None:
+    while True:
+        await asyncio.sleep(SNAPSHOT_S)
+        await asyncio.to_thread(store.sync)

@@ -1,0 +1,38 @@
+"""The end of a run: its summary if the recorder could not write one, its report, the last words."""
+
+import shutil
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from milagro.daq.run_directory import SUMMARY, Run
+from milagro.daq.summary import Summary
+from milagro.errors import InputError
+
+
+def close_incomplete(run_dir: Path, cause: str) -> None:
+    """Say in the summary what the files of a run that could not be drained amount to."""
+    print(f"milagro: the run is incomplete: {cause}", file=sys.stderr)
+    with suppress(OSError):  # on a full disk; a run without a summary reads as incomplete too
+        Run(run_dir).salvage(cause).write(run_dir / SUMMARY)
+
+
+def discard(run_dir: Path) -> None:
+    """Empty the folder of a run that never started."""
+    for path in run_dir.iterdir():
+        shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
+
+
+def report(run_dir: Path) -> Summary:
+    from milagro.monitoring.closing import closing_text
+    from milagro.monitoring.report import write_report
+
+    run = Run(run_dir)
+    try:
+        if run.closed:
+            write_report(run_dir)
+    except (OSError, InputError) as error:
+        print(f"milagro: the run has no report: {error}", file=sys.stderr)
+    with suppress(OSError):
+        print(closing_text(run.summary, run_dir), flush=True)
+    return run.summary

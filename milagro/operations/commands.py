@@ -1,0 +1,198 @@
+"""`shift`, `replay` and `role`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from cyclopts import Parameter
+
+from milagro.errors import InputError
+
+if TYPE_CHECKING:
+    from milagro.configs.settings import Settings
+
+Overrides = Annotated[list[str] | None, Parameter(name="--set", negative=(), json_list=False)]
+Files = Annotated[list[str] | None, Parameter(negative=(), json_list=False)]
+
+
+def shift(
+    *,
+    config: str | None = None,
+    overrides: Overrides = None,
+    start: str | None = None,
+    duration: str | None = None,
+    speed: str | None = None,
+    seed: str | None = None,
+    fidelity: str | None = None,
+    corsika: Files = None,
+    out: Path | None = None,
+    workers: str | None = None,
+    http: str | None = None,
+    tap: str | None = None,
+) -> None:
+    """Take an emulated shift, with a live dashboard. Ctrl-C drains and closes the run.
+
+    Parameters
+    ----------
+    config
+        A scenario's name, a TOML file, or the config.toml of a run to repeat.
+    overrides
+        KEY=VALUE, such as trigger.multiplicity=50. Repeat it for each setting.
+    start
+        Emulated UTC at the start, such as 2001-05-25T20:20, an MJD, or now.
+    duration
+        Emulated length, such as 60s, 8h or 30d.
+    speed
+        Emulated seconds per wall second, or max.
+    seed
+        Fixes the showers and the noise.
+    fidelity
+        full simulates every edge; fast draws reconstructed events.
+    corsika
+        A CORSIKA particle file, whose showers replace the built-in ones. Repeat it for each file.
+    out
+        The run directory, which is never overwritten. By default a new one under runs/.
+    workers
+        How many reconstructors to start.
+    http
+        HOST:PORT of the dashboard (127.0.0.1:8723), or off.
+    tap
+        Publish events at this ZeroMQ endpoint, such as tcp://127.0.0.1:8725.
+    """
+    from milagro.configs.loading import load_settings
+
+    flags = {
+        "run.start": start,
+        "run.duration_s": duration,
+        "run.speed": speed,
+        "run.seed": seed,
+        "run.fidelity": fidelity,
+        "corsika.files": corsika,
+        "stream.workers": workers,
+        "stream.http": http,
+        "stream.tap": tap,
+    }
+    settings = load_settings(config, overrides or (), flags=flags)
+
+    from milagro.operations.runs import default_folder, take_shift
+
+    sys.exit(
+        take_shift(settings, out.expanduser() if out else default_folder(settings.run.scenario))
+    )
+
+
+def replay(
+    run: Path,
+    /,
+    *,
+    out: Path | None = None,
+    calibration: str | None = None,
+    config: str | None = None,
+    overrides: Overrides = None,
+    speed: str = "max",
+    workers: str | None = None,
+    http: str | None = None,
+    tap: str | None = None,
+) -> None:
+    """Reconstruct a recorded run again, through the same pipeline. The run is never changed.
+
+    Parameters
+    ----------
+    run
+        The run directory.
+    out
+        The replay's own run directory. By default a new one under runs/.
+    calibration
+        A file from `milagro calibrate`, instead of the run's own.
+    config
+        A scenario or TOML file whose reconstruction and analysis settings overlay the run's.
+    overrides
+        KEY=VALUE, for a setting of reconstruction, analysis, stream or monitor.
+    speed
+        Emulated seconds per wall second, or max.
+    workers
+        How many reconstructors to start.
+    http
+        HOST:PORT of the dashboard (127.0.0.1:8723), or off.
+    tap
+        Publish events at this ZeroMQ endpoint.
+    """
+    from milagro.configs.calibration import Calibration
+    from milagro.configs.loading import load_settings
+    from milagro.configs.stream import StreamSettings
+    from milagro.daq.run_directory import Run
+    from milagro.offline.constants import resolve_calibration
+
+    origin = Run(run)
+    taken = origin.settings
+    # Ports and workers belong to the occasion; only what shaped the raw files carries over.
+    kept = taken.stream.model_dump(include={"sub_run_s", "raw_prescale"})
+    settings = taken.model_copy(update={"stream": StreamSettings(**kept)})
+    settings = load_settings(config, base=settings, only=("reconstruction", "analysis"))
+    flags = {
+        "reconstruction.calibration": calibration,
+        "run.speed": speed,
+        "stream.workers": workers,
+        "stream.http": http,
+        "stream.tap": tap,
+    }
+    tables = ("reconstruction", "analysis", "stream", "monitor")
+    settings = load_settings(None, overrides or (), base=settings, flags=flags, only=tables)
+    if taken.run.fidelity == "fast":
+        _refuse_new_cuts(settings, taken)
+    if settings.reconstruction.calibration == taken.reconstruction.calibration:
+        constants = Calibration.load(origin.calibration_path)
+    else:
+        constants = resolve_calibration(settings)
+
+    from milagro.operations.runs import default_folder, take_replay
+
+    folder = out.expanduser() if out else default_folder(f"{origin.name}-replay")
+    sys.exit(take_replay(origin, settings, constants, folder))
+
+
+def _refuse_new_cuts(settings: "Settings", taken: "Settings") -> None:
+    cuts = {"min_n_fit", "max_zenith_deg", "min_compactness"}
+    if settings.reconstruction != taken.reconstruction or (
+        settings.analysis.model_dump(include=cuts) != taken.analysis.model_dump(include=cuts)
+    ):
+        raise InputError(
+            "the run has fast fidelity, and so no raw edges: its events can be mapped again, "
+            "but not with another calibration, reconstruction or cuts"
+        )
+
+
+def role(
+    name: Literal["source", "recorder", "reconstructor", "mapper", "monitor"],
+    /,
+    *,
+    config: str | None = None,
+    overrides: Overrides = None,
+    out: Path | None = None,
+) -> None:
+    """Start one role alone. Roles find the recorder at stream.recorder, and start in any order.
+
+    Parameters
+    ----------
+    name
+        The role.
+    config
+        The same scenario or TOML file for every role.
+    overrides
+        KEY=VALUE. Repeat it for each setting.
+    out
+        The run directory, for the recorder and the mapper.
+    """
+    from milagro.configs.loading import load_settings
+
+    settings = load_settings(config, overrides or ())
+    if not settings.stream.recorder:
+        raise InputError(
+            "stream.recorder: must say where the roles meet, such as tcp://127.0.0.1:8724"
+        )
+    if out is None and name in ("recorder", "mapper"):
+        raise InputError(f"--out: the {name} needs a run directory")
+
+    from milagro.operations.alone import play_alone
+
+    play_alone(name, settings, out.expanduser() if out else None)

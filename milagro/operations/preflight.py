@@ -1,0 +1,90 @@
+"""What is checked and built before any process starts. All of it raises InputError."""
+
+import os
+from pathlib import Path
+
+from milagro.configs.settings import Settings
+from milagro.configs.stream import StreamSettings
+from milagro.daq.disk import free_bytes, size_text
+from milagro.daq.emitter import Emitter
+from milagro.daq.endpoints import Doorman, Endpoint, check_port
+from milagro.daq.run_writer import check_vacant
+from milagro.daq.security import is_loopback, read_token, split_address
+from milagro.errors import InputError
+
+TOKEN_VARIABLE = "MILAGRO_TOKEN"
+
+
+def http_of(stream: StreamSettings) -> tuple[tuple[str, int] | None, str | None]:
+    """Where the dashboard listens, and the token that commands must carry."""
+    if stream.http.strip().lower() == "off":
+        return None, None
+    try:
+        host, port = split_address(stream.http)
+    except InputError as error:
+        raise InputError(f"--http: {error}, or off") from None
+    token = os.environ.get(TOKEN_VARIABLE, "").strip() or None
+    if token and not (len(token) >= 16 and token.isascii() and token.isprintable()):
+        raise InputError(f"{TOKEN_VARIABLE}: a token is 16 or more ASCII characters")
+    if token is None and not is_loopback(host):
+        if not stream.keys:
+            raise InputError(
+                f"--http: other machines can reach {host}, so run control needs a token; make one "
+                f"with `milagro keys FOLDER` and set stream.keys, or set {TOKEN_VARIABLE}"
+            )
+        token = read_token(stream.keys)
+    return (host, port), token
+
+
+def check_http(stream: StreamSettings) -> None:
+    if address := http_of(stream)[0]:
+        check_port("--http", *address)
+
+
+def check_sockets(stream: StreamSettings) -> None:
+    if stream.keys:
+        Doorman(stream.keys)
+    named = [Endpoint("stream.recorder", stream.recorder), Endpoint("--tap", stream.tap)]
+    places: dict[object, str] = {http_of(stream)[0]: "--http"}
+    for endpoint in (endpoint for endpoint in named if endpoint.text):
+        endpoint.check_free(stream.keys)
+        place = endpoint.host_and_port() if endpoint.is_tcp else endpoint.text
+        if place in places:
+            raise InputError(f"{endpoint.label}: {places[place]} has {endpoint.text} already")
+        places[place] = endpoint.label
+
+
+def check_folder(out: Path, stream: StreamSettings) -> None:
+    check_vacant(out)
+    if (free := free_bytes(out)) < stream.disk_reserve_mb * 1e6:
+        raise InputError(
+            f"--out {out}: only {size_text(free)} of disk are free, less than "
+            f"stream.disk_reserve_mb; make room, or choose another folder"
+        )
+
+
+def check_workers(settings: Settings) -> None:
+    if not (settings.stream.workers or settings.stream.recorder or settings.run.fidelity == "fast"):
+        raise InputError("--workers: 0 needs stream.recorder, for workers to join from elsewhere")
+
+
+def check_successor(settings: Settings, current: Settings) -> None:
+    """Whether a run with these settings could follow the one that is being taken."""
+    from milagro.offline.constants import resolve_calibration
+
+    for name in ("http", "tap", "recorder", "keys"):
+        if getattr(settings.stream, name) != getattr(current.stream, name):
+            raise InputError(f"stream.{name} cannot change during a shift")
+    check_workers(settings)
+    resolve_calibration(settings)
+    for path in map(Path, settings.corsika.files):
+        if not path.is_file():
+            raise InputError(f"corsika.files: {path}: no such file")
+
+
+def make_emitter(settings: Settings, simulation: Emitter | None = None) -> Emitter:
+    from milagro.daq.presimulated import Presimulated
+    from milagro.sim_detector.observatory import build_emitter
+
+    simulation = simulation or build_emitter(settings)
+    return Presimulated(simulation, settings) if settings.stream.presimulated_s else simulation
