@@ -20,3 +20,10 @@ def inlined(function: Function) -> Function:
     files call, run `make clean`.
     """
     return cast(Function, numba.njit(function, nogil=True, error_model="numpy", forceinline=True))
+
+
+def vectorised(function: Function) -> Function:
+    """A kernel whose sums may be reordered, so that its loops use SIMD. NaN stays NaN."""
+    flags = {"reassoc", "contract", "nsz"}
+    compiled = numba.njit(function, nogil=True, cache=True, error_model="numpy", fastmath=flags)
+    return cast(Function, compiled)

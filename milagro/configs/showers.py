@@ -1,7 +1,17 @@
-"""Settings of air showers."""
+"""Settings of the built-in air showers."""
+
+from pydantic import Field
 
 from milagro.configs.section import Section
 
 
 class ShowerSettings(Section):
-    pass
+    muons_at_1_tev: float = Field(25.0, ge=0, le=100)
+    """Muons at the ground in a vertical 1 TeV proton shower."""
+    gamma_muons_per_tev: float = Field(0.1, ge=0, le=2)
+    """Muons from photoproduction in a gamma shower."""
+    hadrons_per_electron: float = Field(0.01, ge=0, le=0.1)
+    """Hadrons at the ground in a cosmic-ray shower, per electron above 5 MeV."""
+    skip_below: float = Field(0.8, ge=0.05, le=2)
+    """Showers that promise fewer particles in the pond than this, per PMT that the trigger needs,
+    are not simulated."""

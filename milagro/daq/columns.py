@@ -66,8 +66,8 @@ class Table(Batch):
 
     @classmethod
     def concatenate(cls, tables: Sequence[Self]) -> Self:
-        if not tables:
-            return cls.zeros()
+        if len(tables) <= 1:
+            return tables[0] if tables else cls.zeros()
         names = [entry.name for entry in cls.schema()]
         return cls(**{n: np.concatenate([getattr(table, n) for table in tables]) for n in names})
 
@@ -77,4 +77,9 @@ class Table(Batch):
                 raise ValueError(f"column {name} has {len(values)} rows, not {len(self)}")
 
     def __getitem__(self, rows: slice | np.ndarray) -> Self:
-        return type(self)(**{name: values[rows] for name, values in self.columns().items()})
+        if isinstance(rows, slice):
+            return type(self)(**{name: values[rows] for name, values in self.columns().items()})
+        rows = np.asarray(rows)
+        if rows.dtype == bool:
+            rows = np.flatnonzero(rows)  # once, instead of once for each column
+        return type(self)(**{name: values.take(rows, 0) for name, values in self.columns().items()})

@@ -19,7 +19,7 @@ class ChannelSums(Table):
     singles: np.ndarray = column("<i8", "Trains that start within QUIET_NS of the window's opening")
     hits: np.ndarray = column("<i8", "Calibrated pulses in time with the trigger")
     pe: np.ndarray = column("<f8", "Their photoelectrons")
-    fitted: np.ndarray = column("<i8", "Hits within 20 ns of the fitted front; top layer only")
+    fitted: np.ndarray = column("<i8", "Hits within 20 ns of the fitted front")
     residual_ns: np.ndarray = column("<f8", "Their delays behind the front")
 
 

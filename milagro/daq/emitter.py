@@ -5,6 +5,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
+from milagro.configs.drill import planted_faults
 from milagro.configs.faults import Fault
 from milagro.configs.settings import Settings
 from milagro.daq.events import Events, Truth
@@ -23,7 +24,7 @@ class Conditions:
 
     @classmethod
     def at_start(cls, settings: Settings) -> Self:
-        return cls(settings.trigger.multiplicity, faults=settings.faults)
+        return cls(settings.trigger.multiplicity, faults=planted_faults(settings))
 
 
 @dataclass(frozen=True)

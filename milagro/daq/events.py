@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from milagro.configs.analysis import AnalysisSettings
 from milagro.daq.columns import Table, column
 
 
@@ -47,6 +48,14 @@ class Events(Table):
         }
         known = {"event": event, "time_gps_ns": time_gps_ns, "status": np.full(len(event), status)}
         return cls.of(**blank | known)
+
+
+def passes_cuts(
+    cuts: AnalysisSettings, n_fit: np.ndarray, compactness: np.ndarray, zenith_deg: np.ndarray
+) -> np.ndarray:
+    """Which events are selected. One without a direction never is."""
+    gamma_like = compactness >= cuts.min_compactness
+    return (n_fit >= cuts.min_n_fit) & (zenith_deg < cuts.max_zenith_deg) & gamma_like
 
 
 class Primary(IntEnum):

@@ -1,5 +1,6 @@
 """Raw events: what the TDCs and the GPS clock deliver."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Self
@@ -45,6 +46,20 @@ class RawEvents(Batch):
     def empty(cls) -> Self:
         sizes = {"train_offsets": 1, "edge_offsets": 1}
         return cls(**{name: np.zeros(sizes.get(name, 0), dtype) for name, dtype, _ in cls.schema()})
+
+    @classmethod
+    def concatenate(cls, batches: Sequence[Self]) -> Self:
+        if len(batches) <= 1:
+            return batches[0] if batches else cls.empty()
+        columns = {}
+        for name, dtype, _ in cls.schema():
+            parts = [getattr(batch, name) for batch in batches]
+            if name.endswith("_offsets"):
+                steps = np.concatenate([np.zeros(1, dtype), *map(np.diff, parts)])
+                columns[name] = np.cumsum(steps, dtype=dtype)
+            else:
+                columns[name] = np.concatenate(parts)
+        return cls(**columns)
 
     def check(self) -> None:
         n = len(self)

@@ -1,0 +1,73 @@
+"""Simulated and reconstructed events, in this process: the raw material of offline studies."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import track
+
+from milagro.configs.settings import Settings
+from milagro.configs.sources import CosmicRaySettings, DiffuseGammaSettings, SourceSettings
+from milagro.daq.emitter import Conditions
+from milagro.daq.events import Truth
+from milagro.daq.raw import RawEvents
+from milagro.online.chain import Chain, Reconstruction
+from milagro.sim_detector.observatory import build_emitter
+
+SPAN_NS = 500_000_000
+GAMMA_SKY = SourceSettings(
+    cosmic_rays=CosmicRaySettings(flux_scale=0),
+    diffuse_gammas=DiffuseGammaSettings(flux_m2_s_sr_tev=0.07),
+    points=(),
+    max_zenith_deg=45,
+)
+"""Gamma rays with the Crab's spectrum, at about the usual trigger rate."""
+
+Job, Result = TypeVar("Job"), TypeVar("Result")
+
+
+def with_sky(settings: Settings, sources: SourceSettings, seed: int) -> Settings:
+    """The same detector and reconstruction, sound and at full fidelity, under another sky."""
+    plain = Settings()
+    run = plain.run.model_copy(update={"seed": seed})
+    unchanged = ("site", "showers", "detector", "trigger", "reconstruction", "analysis")
+    kept = {name: getattr(settings, name) for name in unchanged}
+    return plain.model_copy(update={**kept, "sources": sources, "run": run})
+
+
+def on_all_cores(
+    work: Callable[[Job], Result], jobs: Iterable[Job], title: str
+) -> Iterator[Result]:
+    """Results in order, with a progress bar on standard error. Kernels release the GIL."""
+    jobs, console = list(jobs), Console(stderr=True)
+    if not console.is_terminal:
+        console.print(f"{title}…")
+    pool = ThreadPoolExecutor(os.cpu_count())
+    try:
+        results = pool.map(work, jobs)
+        yield from track(
+            results, title, len(jobs), console=console, disable=not console.is_terminal
+        )
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def simulate(
+    settings: Settings,
+    chain: Chain,
+    seconds: float,
+    keep: Callable[[Reconstruction, Truth], Result],
+    title: str,
+) -> list[Result]:
+    """Emulate and reconstruct in half seconds, and collect what `keep` makes of each."""
+    emitter, conditions = build_emitter(settings), Conditions.at_start(settings)
+    end_ns = round(seconds * 1e9)
+
+    def work(start_ns: int) -> Result:
+        emission = emitter.emit(start_ns, min(start_ns + SPAN_NS, end_ns), conditions)
+        assert isinstance(emission.events, RawEvents) and emission.truth is not None
+        return keep(chain.reconstruct(emission.events), emission.truth)
+
+    return list(on_all_cores(work, range(0, end_ns, SPAN_NS), title))

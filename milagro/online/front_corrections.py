@@ -1,0 +1,64 @@
+"""Sampling and curvature corrections: flatten the shower's front before a plane is fitted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from milagro.configs.corrections import Corrections
+from milagro.daq.columns import Batch, column
+from milagro.kernels import kernel
+from milagro.online.calibrator import Hits
+from milagro.online.core import Cores
+
+STEPS_PER_PE = 8
+N_STEPS = 1024
+"""Charges are looked up in steps of 1/8 PE; all beyond 128 PE count alike."""
+f32 = np.float32
+
+
+@dataclass(frozen=True, eq=False)
+class FrontTimes(Batch):
+    """One row for each hit. Bottom-layer hits have no weight."""
+
+    time_ns: np.ndarray = column("<f4", "When a flat, thin front would have arrived")
+    weight: np.ndarray = column("<f4", "One over the variance of that time")
+
+
+class FrontCorrector:
+    """The corrections, laid out for the kernel."""
+
+    def __init__(self, corrections: Corrections) -> None:
+        c = corrections
+        ln_pe = np.log((np.arange(N_STEPS) + 0.5) / STEPS_PER_PE)
+        curves = (c.sampling_ns, c.sampling_ns_per_m, c.sigma_ns, c.sigma_ns_per_m)
+        self._by_charge = np.column_stack([np.interp(ln_pe, np.log(c.pe), y) for y in curves])
+        self._by_charge = self._by_charge.astype(f32)
+        self._curvature = (f32(c.curvature_ns_per_m), f32(c.curvature_ns_per_m2))
+
+    def __call__(self, hits: Hits, cores: Cores) -> FrontTimes:
+        """The front lags more far from the core, and a faint hit samples it later than a bright one.
+
+        The direction is not known yet, so distances are those of a vertical shower.
+        """
+        columns = (hits.offsets, hits.top_end, hits.x_m, hits.y_m, hits.time_ns, hits.pe)
+        return FrontTimes(
+            *_correct(columns, cores.x_m, cores.y_m, self._by_charge, self._curvature)
+        )
+
+
+@kernel
+def _correct(
+    hits: tuple, core_x: np.ndarray, core_y: np.ndarray, by_charge: np.ndarray, curvature: tuple
+) -> tuple:
+    offsets, top_end, x_m, y_m, time_ns, pe = hits
+    flat_ns, weight = time_ns.copy(), np.zeros(len(pe), f32)
+    for event in range(len(top_end)):
+        for i in range(np.uint64(offsets[event]), np.uint64(top_end[event])):
+            dx, dy = x_m[i] - core_x[event], y_m[i] - core_y[event]
+            r = np.sqrt(dx * dx + dy * dy)
+            step = np.uint32(min(pe[i] * f32(STEPS_PER_PE), f32(N_STEPS - 1)))
+            sampling_ns = by_charge[step, 0] + by_charge[step, 1] * r
+            sigma_ns = by_charge[step, 2] + by_charge[step, 3] * r
+            flat_ns[i] -= sampling_ns + r * (curvature[0] + r * curvature[1])
+            weight[i] = f32(1) / (sigma_ns * sigma_ns)
+    return flat_ns, weight

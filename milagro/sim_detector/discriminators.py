@@ -1,0 +1,121 @@
+"""Two discriminators per channel, merged by exclusive or into one logic signal.
+
+A shaped pulse rises as the square of time, then decays exponentially, so a small pulse crosses a
+threshold late (slewing) and the time over threshold grows as the logarithm of the charge. A pulse
+that arrives on the tail of another piles up on it.
+"""
+
+import numpy as np
+
+from milagro.configs.geometry import N_TOP
+from milagro.daq.tdc import Signals
+from milagro.daq.trigger import Onsets
+from milagro.kernels import inlined, kernel
+from milagro.sim_detector.hardware import Hardware
+from milagro.sim_detector.pmt import MAX_PULSES, AnodePulses
+
+f32 = np.float32
+
+
+def discriminate(pulses: AnodePulses, hardware: Hardware) -> tuple[Signals, Onsets]:
+    """The signals for the TDCs, and the top layer's low-threshold crossings for the trigger."""
+    electronics = hardware.settings.electronics
+    signals, onsets = _discriminate(
+        (pulses.offsets, pulses.channel, pulses.time_ns, pulses.height_pe),
+        (hardware.rise_ns, hardware.decay_ns, hardware.high_delay_ns),
+        f32(electronics.low_threshold_pe),
+        f32(electronics.high_threshold_pe),
+    )
+    return Signals(*signals), Onsets(*onsets)
+
+
+@inlined
+def crossings(height: f32, threshold: f32, rise_ns: f32, decay_ns: f32) -> tuple[f32, f32]:
+    """When a lone pulse goes above a threshold and when it falls below, from its start."""
+    return rise_ns * np.sqrt(threshold / height), rise_ns + decay_ns * np.log(height / threshold)
+
+
+@inlined
+def _piled_up(
+    time_ns: np.ndarray,
+    height: np.ndarray,
+    threshold: f32,
+    rise_ns: f32,
+    decay_ns: f32,
+    out: np.ndarray,
+) -> int:
+    """Write one discriminator's up and down times for several pulses; return how many."""
+    n, level = 0, f32(0)
+    for i in range(len(time_ns)):
+        tail = level * np.exp((time_ns[i - 1] - time_ns[i]) / decay_ns) if i else f32(0)
+        level = tail + height[i]
+        if level > threshold:
+            up = time_ns[i] + rise_ns * np.sqrt(max(threshold - tail, f32(0)) / height[i])
+            if n == 0 or up > out[n - 1]:
+                out[n] = up
+                n += 2
+            out[n - 1] = time_ns[i] + crossings(level, threshold, rise_ns, decay_ns)[1]
+    return n
+
+
+@kernel
+def _discriminate(pulses: tuple, shapes: tuple, low_pe: f32, high_pe: f32) -> tuple:
+    offsets, channel, time_ns, height = pulses
+    rise_ns, decay_ns, high_delay_ns = shapes
+    n_flashes, room = len(offsets) - 1, len(channel)
+    signal_offsets, signal_channel = np.zeros(n_flashes + 1, np.int64), np.empty(room, np.uint16)
+    toggle_offsets, toggle_ns = np.zeros(room + 1, np.uint32), np.empty(4 * room, f32)
+    onset_offsets, onset_channel = np.zeros(n_flashes + 1, np.int64), np.empty(room, np.uint16)
+    onset_ns = np.empty(room, f32)
+    low, high = np.empty(2 * MAX_PULSES, f32), np.empty(2 * MAX_PULSES, f32)
+    n_signals = n_toggles = n_onsets = 0
+    for flash in range(n_flashes):
+        first, end = offsets[flash], offsets[flash + 1]
+        while first < end:
+            c, last = channel[first], first + 1
+            while last < end and channel[last] == c:
+                last += 1
+            n_low = n_high = 0
+            if last == first + 1:  # nine channels in ten
+                t, h = time_ns[first], height[first]
+                if h > low_pe:
+                    up, down = crossings(h, low_pe, rise_ns[c], decay_ns[c])
+                    low[0], low[1], n_low = t + up, t + down, 2
+                if h > high_pe:
+                    up, down = crossings(h, high_pe, rise_ns[c], decay_ns[c])
+                    high[0], high[1], n_high = t + up, t + down, 2
+            else:
+                times, heights = time_ns[first:last], height[first:last]
+                n_low = _piled_up(times, heights, low_pe, rise_ns[c], decay_ns[c], low)
+                n_high = _piled_up(times, heights, high_pe, rise_ns[c], decay_ns[c], high)
+            first = last
+            if n_low == 0:
+                continue
+
+            k = 0  # exclusive or: either discriminator's change toggles the output
+            for i in range(n_low):
+                while k < n_high and high[k] + high_delay_ns[c] < low[i]:
+                    toggle_ns[n_toggles] = high[k] + high_delay_ns[c]
+                    n_toggles, k = n_toggles + 1, k + 1
+                toggle_ns[n_toggles] = low[i]
+                n_toggles += 1
+            for i in range(k, n_high):
+                toggle_ns[n_toggles] = high[i] + high_delay_ns[c]
+                n_toggles += 1
+            signal_channel[n_signals] = c
+            n_signals += 1
+            toggle_offsets[n_signals] = n_toggles
+            if c < N_TOP:
+                for i in range(0, n_low, 2):
+                    onset_channel[n_onsets], onset_ns[n_onsets] = c, low[i]
+                    n_onsets += 1
+        signal_offsets[flash + 1], onset_offsets[flash + 1] = n_signals, n_onsets
+    return (
+        (
+            signal_offsets,
+            signal_channel[:n_signals],
+            toggle_offsets[: n_signals + 1],
+            toggle_ns[:n_toggles],
+        ),
+        (onset_offsets, onset_channel[:n_onsets], onset_ns[:n_onsets]),
+    )

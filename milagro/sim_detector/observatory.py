@@ -1,0 +1,95 @@
+"""The simulated observatory, as the source role sees it."""
+
+import math
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+
+from milagro.configs.geometry import N_TOP
+from milagro.configs.settings import Settings
+from milagro.configs.trigger import TriggerSettings
+from milagro.daq.emitter import Conditions, Emission, Emitter
+from milagro.daq.events import Truth
+from milagro.daq.raw import RawEvents
+from milagro.errors import InputError
+from milagro.sim_detector.arrivals import TICK_NS
+from milagro.sim_detector.builtin_showers import BuiltinShowers, Chunk
+from milagro.sim_detector.faults import state_at, steady_spans
+from milagro.sim_detector.front_end import digitise
+from milagro.sim_detector.hardware import Hardware, build_hardware
+from milagro.sim_detector.particles import Particles
+from milagro.sim_detector.pond import illuminate
+from milagro.sky.time import gps_ns
+
+
+class ShowerSupply(Protocol):
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+
+    def throw(
+        self, start_ns: int, stop_ns: int, flux_factor: float, multiplicity: int
+    ) -> Iterator[Chunk]: ...
+
+
+def build_emitter(settings: Settings) -> Emitter:
+    """Built-in showers, CORSIKA showers, the laser or fast fidelity, as the settings say."""
+    if settings.run.fidelity == "fast":
+        if settings.laser.enabled or settings.corsika.files:
+            raise InputError("run.fidelity: laser and CORSIKA runs need full fidelity")
+        from milagro.sim_detector.fast import FastEmitter
+
+        return FastEmitter(settings)
+    if settings.sources.restrict.selected_only:
+        raise InputError("sources.restrict.selected_only: needs fast fidelity; set it to false")
+    if settings.laser.enabled:
+        if settings.corsika.files:
+            raise InputError("corsika.files: a laser run takes no showers")
+        from milagro.sim_detector.laser.emitter import LaserEmitter
+
+        return LaserEmitter(settings)
+    if settings.corsika.files:
+        from milagro.sim_detector.corsika.showers import CorsikaShowers
+
+        return Observatory(settings, CorsikaShowers(settings))
+    return Observatory(settings, BuiltinShowers(settings))
+
+
+def observe(
+    particles: Particles, time_gps_ns: np.ndarray, hardware: Hardware, trigger: TriggerSettings
+) -> tuple[RawEvents, np.ndarray]:
+    """The raw events of the showers that trigger, and which showers those are."""
+    # The electronics need not be simulated where even a burst of singles could not make up the
+    # multiplicity. The margin is 3 σ, for a shower whose every lit PMT fires in time.
+    gates = hardware.singles_hz[:N_TOP] * trigger.window_ns * 1e-9
+    singles = float(-np.expm1(-gates).sum())
+    least_lit = trigger.multiplicity - math.ceil(singles + 3 * math.sqrt(singles))
+    light, lit = illuminate(particles, hardware.settings.optics, least_lit)
+    raw, fired = digitise(light, time_gps_ns[lit], hardware, trigger)
+    return raw, lit[fired]
+
+
+class Observatory:
+    """Full fidelity: every photoelectron and every edge."""
+
+    tick_ns = TICK_NS
+
+    def __init__(self, settings: Settings, showers: ShowerSupply) -> None:
+        self._showers = showers
+        self._trigger = settings.trigger
+        self._hardware = build_hardware(settings.detector)
+        self._start_gps_ns = gps_ns(settings.run.start)
+        self.notes = showers.notes
+
+    def emit(self, start_ns: int, stop_ns: int, conditions: Conditions) -> Emission:
+        trigger = self._trigger.model_copy(update={"multiplicity": conditions.multiplicity})
+        raws, truths = [], []
+        for start, stop in steady_spans(start_ns, stop_ns, TICK_NS, conditions.faults):
+            state = state_at(self._hardware, conditions, start, TICK_NS)
+            chunks = self._showers.throw(start, stop, state.flux_factor, conditions.multiplicity)
+            for elapsed_ns, particles, truth in chunks:
+                time_gps_ns = self._start_gps_ns + state.clock_error_ns + elapsed_ns
+                raw, fired = observe(particles, time_gps_ns, state.hardware, trigger)
+                raws.append(raw)
+                truths.append(truth[fired])
+        return Emission(RawEvents.concatenate(raws), Truth.concatenate(truths)).numbered_from(0)
