@@ -10,3 +10,5 @@ class MonitorSettings(Section):
     """Faults to hide in the run, each of another kind. The seed says which, when and where."""
     report_plots: bool = True
     """Draw the figures of `report.html`, which takes a few seconds at the end of a run."""
+    host_names: tuple[str, ...] = ()
+    """Names under which the dashboard is reached, besides its machine's own and its addresses."""

@@ -1,0 +1,80 @@
+"""Every kind of alarm: how grave it is, and what the crew should do about it."""
+
+from typing import Literal, NamedTuple
+
+Severity = Literal["warning", "critical"]
+
+
+class Kind(NamedTuple):
+    name: str
+    severity: Severity
+    advice: str
+    maskable: bool = False
+    """Masking the alarm's channels keeps the fault out of the data."""
+
+
+# An alarm that a fault should raise has that fault's name.
+KINDS = {
+    "dead_pmt": Kind(
+        "Dead PMT",
+        "warning",
+        "The run can go on. Ask for a repair, or mask the channel to put the loss on record.",
+        maskable=True,
+    ),
+    "hot_pmt": Kind(
+        "Hot PMT",
+        "warning",
+        "Mask the channel, so that its noise stays out of triggers and fits, or ask for a repair.",
+        maskable=True,
+    ),
+    "dead_board": Kind(
+        "Dead board",
+        "critical",
+        "Ask for a repair. Until then the trigger is less efficient and cores nearby are biased.",
+        maskable=True,
+    ),
+    "light_leak": Kind(
+        "Light leak",
+        "critical",
+        "Mask the lit channels to protect the tubes, and ask for the cover to be repaired.",
+        maskable=True,
+    ),
+    "timing_drift": Kind(
+        "Timing drift",
+        "warning",
+        "The board tilts every fitted direction. Mask its channels, or ask for a repair.",
+        maskable=True,
+    ),
+    "gps_jump": Kind(
+        "GPS jump",
+        "critical",
+        "Ask for a repair of the clock, and note the time: each second is 15″ of right ascension.",
+    ),
+    "rate_excursion": Kind(
+        "Rate excursion",
+        "warning",
+        "Look at the PMT maps. If they are even, the cause is in the sky or the weather: note it "
+        "in the logbook, and raise the threshold if dead time appears.",
+    ),
+    "slow_worker": Kind(
+        "Slow worker",
+        "warning",
+        "Dead time follows once the buffer is full. Ask for a repair, free the worker's host of "
+        "other load, or lower the speed.",
+    ),
+    "low_disk": Kind(
+        "Low disk",
+        "critical",
+        "Free some space or ask for a repair. The run stops by itself before the disk is full.",
+    ),
+    "dead_time": Kind(
+        "Dead time",
+        "critical",
+        "Find the stage with the long queue. Lower the speed, raise the threshold or add a worker.",
+    ),
+    "role_lost": Kind(
+        "Role lost",
+        "critical",
+        "A shift restarts its own roles. If this one runs on another host, start it again there.",
+    ),
+}

@@ -1,0 +1,69 @@
+"""Trouble in the computers, seen in the status document. These checks go by the wall clock."""
+
+from milagro.daq.disk import size_text
+from milagro.daq.status import RoleStatus, RunStatus
+from milagro.monitoring.alarms.book import Finding
+
+LOOK_S = 2.0
+SLOW_S = 0.4
+"""A healthy worker answers within some tens of milliseconds."""
+STALLED_CPU = 0.15
+"""A worker that uses more of a core is busy, not stalled; if that costs data, dead time shows."""
+DEAD_FRACTION = 0.05
+
+
+class PipelineCheck:
+    kinds = ("slow_worker", "dead_time", "role_lost")
+
+    def __init__(self) -> None:
+        self._before: RunStatus | None = None
+
+    def find(self, status: RunStatus) -> list[Finding] | None:
+        """None until it is time for the next look."""
+        before = self._before
+        if status.state != "running" or before is None:
+            self._before = status if status.state == "running" else None
+            return None
+        wall_s = status.seconds.wall - before.seconds.wall
+        if wall_s < LOOK_S:
+            return None
+        self._before = status
+
+        findings = _dead_time(before, status)
+        earlier = {role.name: role for role in before.roles}
+        for role in status.roles:
+            if role.state == "lost":
+                findings.append(Finding("role_lost", role.name, "It sends no heartbeat."))
+            elif role.name in earlier and _is_slow(earlier[role.name], role, wall_s):
+                evidence = (
+                    f"A batch takes it {role.latency.recent_s:.1f} s; "
+                    f"the recorder's buffer is {status.buffer_fraction:.0%} full."
+                )
+                findings.append(Finding("slow_worker", role.name, evidence))
+        return findings
+
+
+def find_low_disk(status: RunStatus) -> list[Finding]:
+    evidence = f"{size_text(status.disk.free_bytes)} are free."
+    return [Finding("low_disk", "", evidence)] if status.disk.low else []
+
+
+def _is_slow(before: RoleStatus, now: RoleStatus, wall_s: float) -> bool:
+    working = now.state == "ready" and (now.queue > 0 or now.batches > before.batches)
+    stalled = now.cpu_s - before.cpu_s < STALLED_CPU * wall_s
+    return now.role == "reconstructor" and working and stalled and now.latency.recent_s > SLOW_S
+
+
+def _dead_time(before: RunStatus, now: RunStatus) -> list[Finding]:
+    if now.mode == "replay":
+        return []
+    lost = {
+        cause: count - before.counts.dead_time.get(cause, 0)
+        for cause, count in now.counts.dead_time.items()
+    }
+    triggered = now.counts.triggered + now.in_flight - before.counts.triggered - before.in_flight
+    total = sum(lost.values())
+    if triggered <= 0 or total <= DEAD_FRACTION * triggered:
+        return []
+    cause = max(lost, key=lost.__getitem__).replace("_", " ")
+    return [Finding("dead_time", "", f"{total / triggered:.0%} of triggers are lost: {cause}.")]

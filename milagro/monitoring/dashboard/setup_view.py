@@ -1,0 +1,30 @@
+"""What a page needs once: the pond, the cuts, and what can be done about each kind of alarm."""
+
+from typing import Any, get_args
+
+from milagro.configs import geometry
+from milagro.configs.faults import FaultKind
+from milagro.configs.settings import Settings
+from milagro.daq.raw import NS_PER_COUNT, TRIGGER_COUNT, WINDOW_COUNTS
+from milagro.monitoring.alarms.kinds import KINDS
+
+
+def setup_document(settings: Settings) -> dict[str, Any]:
+    return {
+        "pond": {
+            "length_m": geometry.POND_LENGTH_M,
+            "width_m": geometry.POND_WIDTH_M,
+            "pitch_m": geometry.PITCH_M,
+            "layers": {"top": geometry.TOP._asdict(), "bottom": geometry.BOTTOM._asdict()},
+            "channels_per_board": geometry.CHANNELS_PER_BOARD,
+        },
+        "light_m_per_ns": geometry.LIGHT_M_PER_NS,
+        "window_ns": [(n - TRIGGER_COUNT) * NS_PER_COUNT for n in (0, WINDOW_COUNTS)],
+        "max_zenith_deg": settings.analysis.max_zenith_deg,
+        "cuts": {
+            "zenith_deg": settings.analysis.max_zenith_deg,
+            "compactness": settings.analysis.min_compactness,
+        },
+        "maskable": [name for name, kind in KINDS.items() if kind.maskable],
+        "repairable": get_args(FaultKind),
+    }

@@ -1,0 +1,67 @@
+// The active alarms, each with its evidence, its advice and the buttons that follow the advice.
+
+import { send } from "./controls.js";
+import { byId, element, setText } from "./dom.js";
+import { duration } from "./format.js";
+import { on, onReset, store } from "./store.js";
+
+// Cards stay in place while their alarm lasts, so that they keep the keyboard's focus.
+const cards = new Map();
+
+function newCard(alarm) {
+  const card = { alarm, title: element("strong"), evidence: element("p"), age: element("time", { class: "quiet" }) };
+  const button = (label, command, action) => {
+    const made = element("button", { "data-action": action }, label);
+    made.onclick = () => send(command(card.alarm));
+    made.disabled = Boolean(action) && !store.status.actions.includes(action);
+    return made;
+  };
+  card.acknowledge = button("Acknowledge", ({ number }) => ({ action: "acknowledge", alarm: number }));
+  const buttons = [card.acknowledge];
+  if (store.setup.maskable.includes(alarm.kind)) {
+    buttons.push(button("Mask", ({ channels }) => ({ action: "mask", channels }), "mask"));
+  }
+  if (store.setup.repairable.includes(alarm.kind)) {
+    buttons.push(button("Repair", ({ kind }) => ({ action: "repair", kind }), "repair"));
+  }
+  card.node = element(
+    "li",
+    { "data-tone": alarm.severity },
+    card.title,
+    card.evidence,
+    element("p", { class: "quiet" }, alarm.advice),
+    element("div", { class: "buttons" }, ...buttons, card.age),
+  );
+  // These change all the time; a screen reader should announce only the alarm itself.
+  for (const part of [card.evidence, card.age]) part.setAttribute("aria-live", "off");
+  return card;
+}
+
+on("status", (status) => {
+  const list = byId("alarms");
+  const nowS = (status.time_gps_ns - status.start_gps_ns) / 1e9;
+  for (const [number, card] of cards) {
+    if (status.alarms.some((alarm) => alarm.number === number)) continue;
+    card.node.remove();
+    cards.delete(number);
+  }
+  status.alarms.forEach((alarm, place) => {
+    if (!cards.has(alarm.number)) {
+      cards.set(alarm.number, newCard(alarm));
+      list.insertBefore(cards.get(alarm.number).node, list.children[place] ?? null);
+    }
+    const card = Object.assign(cards.get(alarm.number), { alarm });
+    setText(card.title, alarm.title);
+    setText(card.evidence, alarm.evidence);
+    setText(card.age, duration(Math.max(nowS - alarm.raised_s, 0)));
+    card.node.classList.toggle("acknowledged", alarm.acknowledged);
+    card.acknowledge.disabled = alarm.acknowledged;
+  });
+  byId("no-alarms").hidden = cards.size > 0;
+  setText("alarm-count", cards.size ? `${cards.size} active` : "");
+});
+
+onReset(() => {
+  cards.clear();
+  byId("alarms").replaceChildren();
+});

@@ -1,0 +1,98 @@
+// The maps around the Sun and the Moon, with each body's disc and the search bin.
+
+import { axis, chart, message } from "./charts.js";
+import { DIVERGING, plotlyScale, SEQUENTIAL } from "./colours.js";
+import { byId, chosen, cssColour, remPx, setText } from "./dom.js";
+import { duration, number, signed } from "./format.js";
+import { drawing, on, store } from "./store.js";
+
+const DISC_DEG = 0.26;
+const U_RANGE = 5;
+let pickedByHand = false;
+
+function heatmap(image, layer) {
+  const rem = remPx();
+  const limit = layer === "u" ? Math.max(U_RANGE, image.largest) : Math.max(image.largest, 1);
+  const title = { counts: "events per pixel", excess: "excess in the bin", u: "U of the bin" }[layer];
+  // Few counts read best on a dark ground; many need all the contrast for their differences.
+  const sparse = layer === "counts" && image.smallest === 0;
+  const counted = sparse ? [cssColour("ground"), ...SEQUENTIAL.slice(1)] : SEQUENTIAL;
+  return {
+    type: "heatmap",
+    z: image.values,
+    x0: image.first_deg,
+    y0: image.first_deg,
+    dx: image.step_deg,
+    dy: image.step_deg,
+    zmin: layer === "counts" ? image.smallest : -limit,
+    zmax: limit,
+    zsmooth: false,
+    colorscale: plotlyScale(layer === "counts" ? counted : DIVERGING),
+    colorbar: {
+      title: { text: title, side: "right" },
+      thickness: 0.6 * rem,
+      outlinewidth: 0,
+      xpad: 0.2 * rem,
+      ypad: 0,
+      ...(layer === "counts" && limit < 6 ? { dtick: 1 } : { nticks: 7 }),
+    },
+    hovertemplate: "%{x:.1f}°, %{y:.1f}°: %{z:,.4~r}<extra></extra>",
+  };
+}
+
+function emptiness(body, map, layer) {
+  if (!map) return "Waiting for the mapper";
+  if (map.state === "down") {
+    const rise = map.next_rise ? `<br>until ${map.next_rise.slice(0, 16).replace("T", " ")} UTC` : "";
+    return `The ${body === "sun" ? "Sun" : "Moon"} is out of view${rise}`;
+  }
+  return map.images[layer] ? null : "Too little background so far";
+}
+
+function draw(body) {
+  const node = byId(`${body}-map`);
+  const map = store.maps?.targets[body];
+  const layer = chosen("map-layer");
+  const empty = emptiness(body, map, layer);
+  const circle = (radius, line) => ({ type: "circle", x0: -radius, x1: radius, y0: -radius, y1: radius, line });
+  const shapes = [
+    circle(store.overhead?.[body].radius_deg ?? DISC_DEG, { color: "#fff", width: 1.3 }),
+    circle(map?.radius_deg, { color: "#fff", width: 1.1, dash: "4px,3px" }),
+  ];
+  // Margins that leave a square, so that the colour bar stays beside the map.
+  const [left, right, top, bottom] = [3.2, 4.6, 0.4, 2.8];
+  const spare = (node.clientWidth - node.clientHeight) / remPx() - left - right + top + bottom;
+  const [wide, tall] = [Math.max(spare, 0) / 2, Math.max(-spare, 0) / 2];
+  const degrees = { range: [-5, 5], dtick: 2, showgrid: false, mirror: true, ticksuffix: "°" };
+  chart(node, empty ? [] : [heatmap(map.images[layer], layer)], [left + wide, right + wide, top + tall, bottom + tall], {
+    xaxis: axis("to the west", degrees),
+    yaxis: axis("to geomagnetic north", degrees),
+    shapes: empty ? [] : shapes,
+    annotations: empty ? [message(empty)] : [],
+  });
+}
+
+function caption(map) {
+  if (map.state === "down") return "no exposure yet";
+  const exposure = duration(3600 * map.exposure_hours);
+  if (map.u == null) return `${number(map.n_on)} on in ${exposure}; no background yet`;
+  const background = number(map.n_background, map.n_background < 1000 ? 1 : 0);
+  return `U = ${signed(map.u, 2)} · ${number(map.n_on)} on, ${background} expected · ${exposure}`;
+}
+
+const redraws = ["sun", "moon"].map((body) => drawing(byId(`${body}-map`), ["plotly", "maps"], () => draw(body)));
+
+byId("map-layer").onchange = () => {
+  pickedByHand = true;
+  for (const redraw of redraws) redraw();
+};
+
+on("maps", ({ targets }) => {
+  for (const body of ["sun", "moon"]) {
+    setText(`${body}-bin`, caption(targets[body]));
+    byId(`${body}-bin`).title = targets[body].remark;
+  }
+  setText("map-key", `○ disc  ◌ ${targets.sun.radius_deg}° search bin`);
+  const measured = Object.values(targets).some((map) => map.u != null);
+  if (!pickedByHand) byId("map-layer").querySelector(`[value=${measured ? "u" : "counts"}]`).checked = true;
+});

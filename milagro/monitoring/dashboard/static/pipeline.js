@@ -1,0 +1,60 @@
+// The roles in the order of the data, and the flow of events through the cuts.
+
+import { byId, element, setText } from "./dom.js";
+import { count, latency, number, percent, rate } from "./format.js";
+import { on } from "./store.js";
+
+const STAGES = { source: "Source", recorder: "Recorder", reconstructor: "Workers", mapper: "Mapper", monitor: "Monitor" };
+const FACTS = ["queue", "latency", "memory"];
+
+const boxes = Object.entries(STAGES).map(([role, name]) => {
+  const box = { role, name, heading: element("h3", {}, name), rate: element("b", {}, "–") };
+  for (const fact of FACTS) box[fact] = element("dd", {}, "–");
+  const facts = element("dl", {}, ...FACTS.flatMap((fact) => [element("dt", {}, fact), box[fact]]));
+  box.node = element("li", { "data-tone": "idle" }, box.heading, box.rate, facts);
+  return box;
+});
+byId("pipeline").append(...boxes.map((box) => box.node));
+
+function tone(seats, alarms) {
+  if (seats.some((seat) => seat.state === "lost")) return "critical";
+  if (seats.some((seat) => alarms.some((alarm) => alarm.subject === seat.name))) return "warning";
+  return seats.some((seat) => seat.state === "ready") ? "good" : "idle";
+}
+
+function showStage(box, status) {
+  const seats = status.roles.filter((seat) => seat.role === box.role && seat.state !== "left");
+  const sum = (field) => seats.reduce((total, seat) => total + seat[field], 0);
+  const stageTone = tone(seats, status.alarms);
+  if (box.node.dataset.tone !== stageTone) box.node.dataset.tone = stageTone;
+  setText(box.heading, box.role === "reconstructor" ? `${seats.length} worker${seats.length === 1 ? "" : "s"}` : box.name);
+  setText(box.rate, stageTone === "critical" && seats.length === 1 ? "lost" : rate(sum("rate_hz")));
+  setText(box.queue, number(sum("queue")));
+  setText(box.latency, latency(Math.max(0, ...seats.map((seat) => seat.latency.recent_s))));
+  setText(box.memory, `${number(sum("memory_bytes") / 1e6)} MB`);
+  box.node.title = seats
+    .map((s) => `${s.name}: ${s.state}, ${rate(s.rate_hz)}, process ${s.pid} on ${s.host}, ${s.restarts} restarts`)
+    .join("\n");
+}
+
+function showCutFlow(steps) {
+  const body = byId("cuts").tBodies[0];
+  steps.forEach(([name, events], i) => {
+    const meter = () => element("td", {}, element("div", { class: "meter" }, element("div")));
+    const row = body.rows[i] ?? body.appendChild(element("tr", {}, element("th"), meter(), element("td"), element("td")));
+    setText(row.cells[0], name);
+    row.querySelector(".meter div").style.width = `${Math.round((100 * events) / (steps[0][1] || 1))}%`;
+    setText(row.cells[2], count(events));
+    setText(row.cells[3], percent(events, steps[0][1]));
+  });
+}
+
+on("status", (status) => {
+  for (const box of boxes) showStage(box, status);
+  showCutFlow(status.cut_flow);
+  byId("buffer-fill").style.width = `${Math.round(100 * status.buffer_fraction)}%`;
+  setText("buffer", `${number(100 * status.buffer_fraction)}%`);
+  setText("latency", `trigger to maps ${latency(status.latency.recent_s)}`);
+  // When the oldest of the events that this status adds was triggered; for measuring latency.
+  if (status.born_unix_s) byId("pipeline").dataset.born = status.born_unix_s;
+});

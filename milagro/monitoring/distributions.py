@@ -1,0 +1,66 @@
+"""The distributions by which a crew judges its events, and the flow through the cuts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from milagro.configs.analysis import AnalysisSettings
+from milagro.daq.events import Events, Status
+from milagro.daq.status import Counts
+
+
+class Axis(NamedTuple):
+    """Equal bins of one column of the events."""
+
+    column: str
+    label: str
+    width: float
+    bins: int
+    log: bool = False
+    """Whether the counts span decades."""
+
+    @property
+    def edges(self) -> np.ndarray:
+        return self.width * np.arange(self.bins + 1)
+
+    def count(self, events: Events) -> np.ndarray:
+        """Values beyond the axis are left out, as are those that do not exist."""
+        place = getattr(events, self.column) / self.width
+        inside = place[(place >= 0) & (place < self.bins)]
+        return np.bincount(inside.astype(np.intp), minlength=self.bins)
+
+
+AXES = (
+    Axis("n_top", "Top-layer PMTs hit", 10, 46, log=True),
+    Axis("zenith_deg", "Zenith angle, °", 2, 40),
+    Axis("azimuth_deg", "Azimuth, °", 10, 36),
+    Axis("compactness", "Compactness", 0.25, 40, log=True),
+)
+
+
+class CutFlow:
+    """Counts the cuts that the run's own counters do not tell apart."""
+
+    def __init__(self, cuts: AnalysisSettings) -> None:
+        self._cuts = cuts
+        self._fitted = self._large = self._high = 0
+
+    def add(self, events: Events) -> None:
+        fitted = events.status == Status.OK
+        large = fitted & (events.n_fit >= self._cuts.min_n_fit)
+        self._fitted += int(np.count_nonzero(fitted))
+        self._large += int(np.count_nonzero(large))
+        self._high += int(np.count_nonzero(large & (events.zenith_deg < self._cuts.max_zenith_deg)))
+
+    def steps(self, counts: Counts) -> list[tuple[str, int]]:
+        """Events left after each step. If some were not seen, those seen stand for them."""
+        scale = counts.reconstructed / max(self._fitted, 1)
+        large, high = (max(round(n * scale), counts.selected) for n in (self._large, self._high))
+        return [
+            ("Triggered", counts.triggered),
+            ("Recorded", counts.recorded),
+            ("Direction fitted", counts.reconstructed),
+            (f"PMTs in fit ≥ {self._cuts.min_n_fit}", large),
+            (f"Zenith < {self._cuts.max_zenith_deg:g}°", high),
+            (f"Compactness ≥ {self._cuts.min_compactness:g}", counts.selected),
+        ]

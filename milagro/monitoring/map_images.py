@@ -1,0 +1,36 @@
+"""The three views of a target's map that the dashboard and the report show."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from milagro.sky.projection import bin_sums
+from milagro.sky.target_map import PIXEL_DEG, PIXELS, TargetMap
+
+JOINED = 3
+"""Counts are shown in squares of so many pixels a side; single ones would stay empty for hours."""
+
+
+class Image(NamedTuple):
+    """A square image, centred on the target."""
+
+    values: np.ndarray
+    step_deg: float
+
+    @property
+    def extent_deg(self) -> float:
+        return len(self.values) * self.step_deg / 2
+
+
+def map_images(target: TargetMap) -> dict[str, Image]:
+    """`counts`; and once there is a background, the `excess` and `u` of a bin at each place."""
+    side = PIXELS // JOINED
+    rim = (PIXELS - side * JOINED) // 2
+    inner = target.live_counts[rim : rim + side * JOINED, rim : rim + side * JOINED]
+    counts = inner.reshape(side, JOINED, side, JOINED).sum(axis=(1, 3))
+    images = {"counts": Image(counts, JOINED * PIXEL_DEG)}
+    if np.isfinite(target.u_image).any():
+        difference = np.where(target.background > 0, target.counts - target.background, 0.0)
+        excess = np.where(np.isnan(target.u_image), np.nan, bin_sums(difference, target.radius_deg))
+        images |= {"excess": Image(excess, PIXEL_DEG), "u": Image(target.u_image, PIXEL_DEG)}
+    return images

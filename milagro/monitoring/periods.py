@@ -1,0 +1,66 @@
+"""Per-channel sums over periods that are long enough to judge a PMT by."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from milagro.configs.geometry import N_CHANNELS
+from milagro.daq.diagnostics import QUIET_NS, ChannelSums
+from milagro.daq.feed import Digest
+from milagro.sky.time import SECOND_NS
+
+SHORTEST_S = 2.0
+FEWEST_EVENTS = 1000
+"""With singles near 25 kHz, so many events hold about ten noise pulses of each PMT."""
+
+
+@dataclass
+class Period:
+    sums: ChannelSums
+    masked: np.ndarray
+    """Whether each channel was masked at any time in the period."""
+    events: int = 0
+    live_s: float = 0.0
+
+    @property
+    def singles_hz(self) -> np.ndarray:
+        """Only a train's first pulse is counted, so the rate follows from the quiet fraction."""
+        quiet = np.maximum(self.events - self.sums.singles, 1) / self.events
+        return -np.log(quiet) / QUIET_NS * SECOND_NS
+
+    @property
+    def mean_residual_ns(self) -> np.ndarray:
+        return ratio(self.sums.residual_ns, self.sums.fitted)
+
+
+class Periods:
+    def __init__(self) -> None:
+        self._open = _empty()
+
+    def add(self, digest: Digest) -> Period | None:
+        """Returns the period that this batch completes, if it does."""
+        if digest.sums is None:
+            return None
+        period = self._open
+        for name, total in period.sums.columns().items():
+            total += getattr(digest.sums, name)
+        period.masked[list(digest.masked)] = True
+        period.events += len(digest.events)
+        period.live_s += live_s(digest)
+        if period.live_s < SHORTEST_S - 1e-6 or period.events < FEWEST_EVENTS:
+            return None
+        self._open = _empty()
+        return period
+
+
+def live_s(digest: Digest) -> float:
+    return (digest.stop_gps_ns - digest.start_gps_ns) / SECOND_NS
+
+
+def ratio(total: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """A mean from its sum; NaN where nothing was counted."""
+    return np.divide(total, count, out=np.full(len(total), np.nan), where=count > 0)
+
+
+def _empty() -> Period:
+    return Period(ChannelSums.zeros(N_CHANNELS), np.zeros(N_CHANNELS, bool))

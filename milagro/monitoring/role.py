@@ -1,0 +1,45 @@
+"""The monitor's process: alarms always; dashboard, run control and metrics unless HTTP is off."""
+
+import asyncio
+from contextlib import AsyncExitStack
+from pathlib import Path
+
+from milagro.configs.settings import Settings
+from milagro.daq.feed import Feed
+from milagro.monitoring.monitor import Monitor
+
+OVERHEAD_S = 0.5
+
+
+async def serve(
+    feed: Feed,
+    settings: Settings,
+    *,
+    http: tuple[str, int] | None,
+    token: str | None = None,
+    run_dir: Path | None = None,
+) -> None:
+    """Follow a run until it has stopped."""
+    monitor = Monitor(feed, settings)
+    async with AsyncExitStack() as stack:
+        if http is not None:
+            from milagro.monitoring.dashboard.server import listening
+
+            await stack.enter_async_context(listening(monitor, *http, token))
+            stack.callback(asyncio.create_task(_follow_the_sky(monitor)).cancel)
+        async for update in feed.updates():
+            monitor.take(update)
+            await asyncio.sleep(0)  # a backlog of batches must not keep pages waiting
+
+
+async def _follow_the_sky(monitor: Monitor) -> None:
+    """Off the loop, since the ephemeris may first have to be compiled, and only for a viewer."""
+    from milagro.monitoring.dashboard.overhead import overhead_document
+
+    shown_gps_ns = 0
+    while True:
+        await asyncio.sleep(OVERHEAD_S)
+        if monitor.hub.readers and monitor.status.time_gps_ns != shown_gps_ns:
+            shown_gps_ns = monitor.status.time_gps_ns
+            document = await asyncio.to_thread(overhead_document, monitor.settings, shown_gps_ns)
+            monitor.hub.publish("overhead", document.copy)
