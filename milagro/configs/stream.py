@@ -16,8 +16,10 @@ class StreamSettings(Section):
     """ZeroMQ endpoint of the public tap, such as `tcp://127.0.0.1:8725`; none if empty."""
     recorder: str = ""
     """ZeroMQ endpoint at which the other roles reach the recorder; a private one if empty."""
-    keys: Annotated[str, IsPath(("",))] = ""
+    keys: Annotated[str | None, IsPath()] = None
     """Folder made by `milagro keys`. Any address beyond loopback needs it."""
+    outside_source: bool = False
+    """Start no source: another program is the source, and connects to `stream.recorder`."""
     autostart: bool = True
     """Start as soon as all roles are ready, without waiting for the `start` command."""
     batch_s: float = Field(0.05, gt=0, le=0.5)

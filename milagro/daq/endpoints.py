@@ -31,7 +31,7 @@ class Endpoint(NamedTuple):
             pass
         raise InputError(f"{self.label}: {self.text!r} is not tcp://HOST:PORT or ipc://PATH")
 
-    def check_free(self, keys: str) -> None:
+    def check_free(self, keys: str | None) -> None:
         """Raise now the InputError that binding would, before any process has started."""
         if self.is_tcp:
             host, port = self.host_and_port()
@@ -60,7 +60,7 @@ def check_port(label: str, host: str, port: int) -> None:
         raise _unusable(f"{label} {host}:{port}", error) from None
 
 
-def bind(socket: zmq.Socket, endpoint: Endpoint, keys: str, domain: str) -> None:
+def bind(socket: zmq.Socket, endpoint: Endpoint, keys: str | None, domain: str) -> None:
     """Options hold from a bind on, so bind private endpoints before TCP ones."""
     address = endpoint.text
     try:
@@ -76,7 +76,7 @@ def bind(socket: zmq.Socket, endpoint: Endpoint, keys: str, domain: str) -> None
         raise _unusable(f"{endpoint.label} {endpoint.text}", error) from None
 
 
-def connect(socket: zmq.Socket, endpoint: Endpoint, keys: str) -> None:
+def connect(socket: zmq.Socket, endpoint: Endpoint, keys: str | None) -> None:
     address = endpoint.text
     if endpoint.is_tcp:
         host, port = endpoint.host_and_port()

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from milagro.daq.source import PACE_ACTIONS
 from milagro.daq.spans import SECOND_NS, Span
 from milagro.daq.status import Condition
 from milagro.daq.tasks import until_one_ends
+from milagro.errors import InputError
 
 _MAX_BUNDLE_BYTES = 2**23
 _MAX_BUNDLE_FRAMES = 500
@@ -29,7 +31,7 @@ class Reel:
 
     def __init__(self, run: Run, batch_events: int) -> None:
         self._records: Iterator[Record | Loss] = run.records()
-        self._batch_events = batch_events
+        self._run, self._batch_events = run, batch_events
         self._ahead = next(self._records, None)
         self.position_ns = self.next_event = 0
 
@@ -57,6 +59,19 @@ class Reel:
                 lost = _dead(first.span, {"damaged_frame": first.span.n_events})
                 return [_remark("warning", text, problem=True), lost]
         return [_dead(first.span, {"prescaled": first.span.n_events})]
+
+    def verdict(self) -> tuple[Condition, str | None]:
+        """A replay is no more complete than the run that it reads."""
+        if not self.ended:
+            return "interrupted", None
+        if not self._run.closed:
+            return "incomplete", "the run is incomplete; it was read up to its last whole frame"
+        summary = self._run.summary
+        if (lost := summary.counts.recorded - self.next_event) > 0:
+            return "incomplete", f"the run is incomplete: it lacks its last {lost} raw events"
+        if summary.condition in ("interrupted", "incomplete"):
+            return summary.condition, f"the run that was replayed is {summary.condition}"
+        return "good", None
 
     def _advance(self) -> Record | Loss:
         record, self._ahead = self._ahead, next(self._records, None)
@@ -92,7 +107,6 @@ class Playback:
         told = ("command", "logbook", "fault")
         log = run.log()
         self._told = deque(entry for entry in log if entry.kind in told and entry.emulated_s > 0)
-        self._notes = [entry.text for entry in log if entry.kind == "caveat"]
 
     async def run(self) -> None:
         serving = self._link.serve("source", self._producer.handle, obeys=(*PACE_ACTIONS, "seek"))
@@ -100,7 +114,7 @@ class Playback:
 
     async def _play(self) -> None:
         producer = self._producer
-        self._link.declare_ready(notes=self._run.summary.notes if self._run.closed else self._notes)
+        self._link.declare_ready(notes=self._run.notes)
         await producer.welcomed()
         reel = furthest = await asyncio.to_thread(Reel, self._run, self._stream.batch_events)
         while not (reel is furthest and reel.ended):
@@ -116,7 +130,10 @@ class Playback:
                 await self._send(reel, furthest, reel.position_ns + round(span_s * SECOND_NS))
             if reel.ended or reel.position_ns >= furthest.position_ns:
                 reel = furthest
-        producer.post(Message("end", {"condition": self._condition(furthest)}))
+        condition, problem = furthest.verdict()
+        if problem:
+            producer.post(_remark("warning", problem, problem=True))
+        producer.post(Message("end", {"condition": condition}))
         await asyncio.Future()
 
     async def _seek(self, reel: Reel, furthest: Reel, to_ns: int) -> Reel:
@@ -148,21 +165,14 @@ class Playback:
             if message.columns or not again:
                 self._producer.post(message)
 
-    def _condition(self, reel: Reel) -> Condition:
-        """A replay is no more complete than the run that it reads."""
-        if not reel.ended:
-            return "interrupted"
-        if not self._run.closed:
-            cause = "was not closed; it is read up to its last whole frame"
-        elif (lost := self._run.summary.counts.recorded - reel.next_event) > 0:
-            cause = f"has lost the raw data of its last {lost} events"
-        elif (condition := self._run.summary.condition) in ("interrupted", "incomplete"):
-            self._producer.post(_remark("warning", f"the run was {condition}", problem=True))
-            return condition
-        else:
-            return "good"
-        self._producer.post(_remark("warning", f"the run is incomplete: it {cause}", problem=True))
-        return "incomplete"
+
+def check_replay(origin: Run, out: Path) -> None:
+    """Raise InputError unless the run can be replayed into that folder."""
+    if out.resolve().is_relative_to(origin.path.resolve()):
+        raise InputError(f"--out {out}: lies inside the run, which a replay never changes")
+    known_to_be_empty = origin.closed and origin.summary.counts.recorded == 0
+    if next(origin.records(), None) is None and not known_to_be_empty:
+        raise InputError(f"{origin.path / 'raw'}: holds no raw data, so there is nothing to replay")
 
 
 def _dead(span: Span, lost: dict[str, int]) -> Message:

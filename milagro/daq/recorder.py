@@ -263,6 +263,8 @@ class Recorder:
     def _prepare(self, source: Peer) -> None:
         settings = self._plan.settings
         self._notes = list(source.report.notes)
+        if settings.stream.outside_source:
+            self._notes.append("The events come from an outside program, not from the simulation.")
         if settings.stream.raw_prescale > 1:
             self._notes.append(
                 f"The raw data of one batch in {settings.stream.raw_prescale} are kept; "
@@ -346,16 +348,11 @@ class Recorder:
         flow, control, origin = self._flow, self._control, self._plan.replay_of
         if flow.archive:
             await flow.archive.close()
-        problems = list(self._log.problems)
-        lost = {cause: n for cause, n in flow.tally.dead_time.items() if cause != "prescaled"}
-        if lost:
-            problems.append(f"{sum(lost.values())} triggers were lost: {', '.join(lost)}")
-        if self._condition == "good" and problems:
-            self._condition = "degraded"
         summary = flow.tally.summary(
-            self._name, self._plan.settings, self._condition, self._wall_s()
+            self._name, self._plan.settings, self._condition, self._wall_s(), self._log.problems
         )
-        summary.problems, summary.notes, summary.targets = problems, self._notes, self._targets
+        self._condition = summary.condition
+        summary.notes, summary.targets = self._notes, self._targets
         summary.replay_of = origin.name if origin else None
         summary.sub_runs, summary.malformed_messages = flow.sub_runs, self._board.n_malformed
         summary.restarts = {

@@ -59,6 +59,13 @@ class Run:
             return Summary.read(self.path / SUMMARY)
         return self.salvage("the run was not closed: it was killed, or is still being taken")
 
+    @property
+    def notes(self) -> list[str]:
+        """Restrictions of the sky and other caveats."""
+        if self.closed:
+            return self.summary.notes
+        return [entry.text for entry in self.log() if entry.kind == "caveat"]
+
     def records(self) -> Iterator[Record | Loss]:
         """The raw frames, still compressed, and what is missing between them."""
         return read_raw(raw_files(self.path / "raw"))
@@ -127,9 +134,9 @@ class Run:
         log = self.log()
         walls = [datetime.fromisoformat(entry.wall) for entry in log]
         wall_s = (walls[-1] - walls[0]).total_seconds() if walls else 0.0
-        summary = tally.summary(self.name, self.settings, "incomplete", wall_s)
-        notes = [entry.text for entry in log if entry.kind == "caveat"]
-        return summary.model_copy(update={"problems": problems, "notes": notes})
+        summary = tally.summary(self.name, self.settings, "incomplete", wall_s, problems)
+        summary.notes = self.notes
+        return summary
 
 
 def run_name(path: Path) -> str:

@@ -1,5 +1,7 @@
 """Making a run directory; and filling one without the pipeline, as a campaign or a test does."""
 
+import os
+import shutil
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
@@ -52,6 +54,20 @@ def create_run(path: Path, settings: Settings, calibration: Saveable | None) -> 
         sync_path(path / CALIBRATION)
     with replacing(path / CONFIG) as draft:
         draft.write_text(dump_run_settings(settings), encoding="utf-8")
+
+
+def share_data(origin: Path, out: Path) -> None:
+    """A replay is a whole run, but takes no room for the raw data and truth of the original."""
+    for name in ("raw", "truth"):
+        for path in sorted((origin / name).glob("*")):
+            (out / name).mkdir(exist_ok=True)
+            try:
+                os.link(path.resolve(), out / name / path.name)
+            except OSError:  # another file system, or another user's file
+                try:
+                    (out / name / path.name).symlink_to(path.resolve())
+                except OSError:
+                    shutil.copyfile(path, out / name / path.name)
 
 
 class RunWriter:

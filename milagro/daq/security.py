@@ -35,7 +35,7 @@ def split_address(text: str) -> tuple[str, int]:
     return "0.0.0.0" if host == "*" else host, port
 
 
-def require_keys(label: str, host: str, keys: str) -> None:
+def require_keys(label: str, host: str, keys: str | None) -> None:
     if not keys and not is_loopback(host):
         raise InputError(f"{label}: other machines can reach {host}; {_MAKE_KEYS}")
 

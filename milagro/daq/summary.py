@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal, Self
 
@@ -108,7 +109,18 @@ class Tally:
             emulated=self.position_ns / SECOND_NS, live=self.live_ns / SECOND_NS, wall=wall_s
         )
 
-    def summary(self, run: str, settings: Settings, condition: Condition, wall_s: float) -> Summary:
+    def summary(
+        self,
+        run: str,
+        settings: Settings,
+        condition: Condition,
+        wall_s: float,
+        problems: Sequence[str] = (),
+    ) -> Summary:
+        """A run that has had a problem, or lost a trigger, is not `good`."""
+        problems = list(problems)
+        if lost := {cause: n for cause, n in self.dead_time.items() if cause != "prescaled"}:
+            problems.append(f"{sum(lost.values()):,} triggers were lost: {', '.join(lost)}")
         start_gps_ns = gps_ns(settings.run.start)
         digests = b"".join(column.digest() for column in self._hashes.values())
         return Summary(
@@ -118,7 +130,8 @@ class Tally:
             seed=settings.run.seed,
             start=utc_text(start_gps_ns),
             stop=utc_text(start_gps_ns + self.position_ns),
-            condition=condition,
+            condition="degraded" if condition == "good" and problems else condition,
+            problems=problems,
             seconds=self.seconds(wall_s),
             counts=self.counts(),
             events_sha256=hashlib.sha256(digests).hexdigest(),

@@ -21,6 +21,7 @@ from milagro.daq.status import RoleStatus
 
 MAX_WORKERS = 256
 _RATE_TICKS = 8
+_WARM_UP_GRACE = 10
 _ORDER = ("source", "recorder", "reconstructor", "mapper", "monitor")
 
 
@@ -130,8 +131,9 @@ class Switchboard:
     def tick(self) -> None:
         """Silence is counted in ticks, so that a recorder that was itself held up blames nobody."""
         self.broadcast(Message("heartbeat"))
-        timeout_s = self._stream.heartbeat_timeout_s
         for peer in self.peers():
+            # Compiling, or importing from a cold disk, can keep a role silent while it warms up.
+            timeout_s = self._stream.heartbeat_timeout_s * (1 if peer.ready else _WARM_UP_GRACE)
             peer.silent_ticks += 1
             if peer.cut_off:
                 self.drop(peer, "its connection is gone")

@@ -21,10 +21,12 @@ from milagro.daq.protocol import Welcome, fingerprint
 from milagro.daq.tables import Interval, TableWriter, read_pieces
 from milagro.daq.tasks import until_one_ends, woken
 from milagro.errors import InputError
-from milagro.sky.maps import SkyMaps
+from milagro.sky.maps import SkyMaps, warm_up
 from milagro.sky.time import SECOND_NS, gps_ns
 
 SNAPSHOT_S = 0.5
+_FIRST_BACKGROUND_S = 2400.0
+"""A shorter run has no background, and need not compile the kernels for it."""
 
 
 class Store:
@@ -43,14 +45,12 @@ class Store:
     def n_batches(self) -> int:
         return self._table.n_batches
 
-    def add(self, batches: list[Message]) -> None:
-        for batch in batches:
-            if self._sub_run not in (None, batch.fields["sub_run"]):
-                self._write_maps()
-            self._sub_run = batch.fields["sub_run"]
-            events, live = batch.batch(Events), [tuple(s) for s in batch.fields["live_gps_ns"]]
-            self._table.add(events, live)
-            self._map(events, live)
+    def add(self, events: Events, live_gps_ns: list[Interval], sub_run: int = 1) -> None:
+        if self._sub_run not in (None, sub_run):
+            self._write_maps()
+        self._sub_run = sub_run
+        self._table.add(events, live_gps_ns)
+        self._map(events, live_gps_ns)
 
     def snapshot(self) -> Message:
         message = Message("maps", {"targets": {}, "maps": {}})
@@ -124,7 +124,7 @@ class Mapper:
                 due: list[Message] = []
                 while (seq := store.n_batches + len(due)) in self._early:
                     due.append(self._early.pop(seq))
-                await asyncio.to_thread(store.add, due)
+                await asyncio.to_thread(_add_all, store, due)
                 self._link.send(Message("mapped", seq=store.n_batches))
             if shown != store.n_batches and time.monotonic() - shown_at >= SNAPSHOT_S:
                 shown, shown_at = store.n_batches, time.monotonic()
@@ -144,6 +144,8 @@ class Mapper:
         maps.add_events(np.array([start_gps_ns]), np.zeros(1), np.zeros(1))
         maps.add_live(start_gps_ns, start_gps_ns + SECOND_NS)
         maps.snapshot()
+        if self._settings.run.duration_s > _FIRST_BACKGROUND_S:
+            warm_up()
 
     def _open(self, welcome: Welcome) -> Store:
         folder = self._run_dir / "events"
@@ -159,6 +161,12 @@ class Mapper:
                 f"{welcome.mapped}; give the folder that its mapper wrote to"
             )
         return store
+
+
+def _add_all(store: Store, batches: list[Message]) -> None:
+    for batch in batches:
+        live = [(start, stop) for start, stop in batch.fields["live_gps_ns"]]
+        store.add(batch.batch(Events), live, batch.fields["sub_run"])
 
 
 async def _keep_synced(store: Store) -> None:

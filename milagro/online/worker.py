@@ -104,10 +104,15 @@ def _unpack(task: Task) -> Reconstruction:
     request = task.request
     if delay_s := request.fields.get("delay_s"):
         time.sleep(delay_s)
-    if request.kind == "frames":
-        frames = split_frames(request.columns["frames"].data)
-        return Reconstruction(join_raw([frame.unpack().batch(RawEvents) for frame in frames]))
-    return Reconstruction(request.batch(RawEvents))
+    return Reconstruction(raw_of(request))
+
+
+def raw_of(batch: Message) -> RawEvents:
+    """The events of a `raw` or a `frames` message. Raises Malformed."""
+    if batch.kind == "raw":
+        return batch.batch(RawEvents)
+    frames = split_frames(batch.columns["frames"].data)
+    return join_raw([frame.unpack().batch(RawEvents) for frame in frames])
 
 
 def _report(task: Task) -> dict[str, np.ndarray]:

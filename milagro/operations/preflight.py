@@ -63,7 +63,11 @@ def check_folder(out: Path, stream: StreamSettings) -> None:
         )
 
 
-def check_workers(settings: Settings) -> None:
+def check_roles(settings: Settings) -> None:
+    if settings.stream.outside_source and not settings.stream.recorder:
+        raise InputError(
+            "stream.outside_source: needs stream.recorder, for the source to connect to"
+        )
     if not (settings.stream.workers or settings.stream.recorder or settings.run.fidelity == "fast"):
         raise InputError("--workers: 0 needs stream.recorder, for workers to join from elsewhere")
 
@@ -75,7 +79,7 @@ def check_successor(settings: Settings, current: Settings) -> None:
     for name in ("http", "tap", "recorder", "keys"):
         if getattr(settings.stream, name) != getattr(current.stream, name):
             raise InputError(f"stream.{name} cannot change during a shift")
-    check_workers(settings)
+    check_roles(settings)
     resolve_calibration(settings)
     for path in map(Path, settings.corsika.files):
         if not path.is_file():

@@ -1,8 +1,6 @@
 """A shift or a replay from beginning to end, with the runs that `next` adds to it."""
 
 import itertools
-import os
-import shutil
 import sys
 from datetime import UTC, datetime
 from pathlib import Path
@@ -10,11 +8,11 @@ from pathlib import Path
 from milagro.configs.calibration import Calibration
 from milagro.configs.loading import load_settings
 from milagro.configs.settings import Settings
+from milagro.daq.playback import check_replay
 from milagro.daq.raw import RawEvents
 from milagro.daq.run_directory import Run
-from milagro.daq.run_writer import create_run
+from milagro.daq.run_writer import create_run, share_data
 from milagro.daq.spans import SECOND_NS
-from milagro.errors import InputError
 from milagro.offline.constants import resolve_calibration
 from milagro.operations import preflight
 from milagro.operations.closing import close_incomplete, discard, report
@@ -37,15 +35,14 @@ def take_shift(settings: Settings, out: Path) -> int:
     for number in itertools.count():
         _check(settings, out)
         calibration = calibration or resolve_calibration(settings)
-        task = Assignment("recorder", settings, out, calibration, build_emitter(settings))
+        emitter = None if settings.stream.outside_source else build_emitter(settings)
+        task = Assignment("recorder", settings, out, calibration, emitter)
         outcome, status = _take(task, may_fork=number == 0)
         if status or outcome.signalled or not outcome.successor:
             return status
         earlier = settings
         if outcome.successor == "next":
             settings, out = _following(settings, Run(out)), _vacant(first)
-        else:
-            settings = load_settings(None, ["stream.autostart=false"], base=settings)
         settings = load_settings(None, outcome.overrides, base=settings)
         if (settings.reconstruction, settings.detector) != (
             earlier.reconstruction,
@@ -56,20 +53,13 @@ def take_shift(settings: Settings, out: Path) -> int:
 
 
 def take_replay(origin: Run, settings: Settings, calibration: Calibration, out: Path) -> int:
-    if out.resolve().is_relative_to(origin.path.resolve()):
-        raise InputError(f"--out {out}: lies inside the run, which a replay never changes")
-    if next(origin.records(), None) is None and (
-        not origin.closed or origin.summary.counts.recorded
-    ):
-        raise InputError(f"{origin.path / 'raw'}: holds no raw data, so there is nothing to replay")
-    if origin.closed:
-        origin.summary  # noqa: B018 (a summary that is damaged or too new is refused now)
+    check_replay(origin, out)
     _check(settings, out)
     return _take(Assignment("recorder", settings, out, calibration, replay_of=origin), True)[1]
 
 
 def _check(settings: Settings, out: Path) -> None:
-    preflight.check_workers(settings)
+    preflight.check_roles(settings)
     preflight.check_folder(out, settings.stream)
     preflight.check_http(settings.stream)
     preflight.check_sockets(settings.stream)
@@ -82,7 +72,7 @@ def _take(task: Assignment, may_fork: bool) -> tuple[Outcome, int]:
     RawEvents.empty().check()  # numba starts up here once, rather than in each role
     create_run(out, task.settings, task.calibration)
     if task.replay_of:
-        _share_data(task.replay_of.path, out)
+        share_data(task.replay_of.path, out)
     outcome = supervise(task, may_fork)
     if not outcome.started and (outcome.failure or outcome.successor):
         discard(out)
@@ -98,25 +88,14 @@ def _take(task: Assignment, may_fork: bool) -> tuple[Outcome, int]:
     return outcome, int(outcome.failure is not None or cut_short)
 
 
-def _share_data(origin: Path, out: Path) -> None:
-    """A replay is a whole run, but takes no room for the raw data and truth of the original."""
-    for name in ("raw", "truth"):
-        for path in sorted((origin / name).glob("*")):
-            (out / name).mkdir(exist_ok=True)
-            try:
-                os.link(path.resolve(), out / name / path.name)
-            except OSError:  # another file system, or another user's file
-                try:
-                    (out / name / path.name).symlink_to(path.resolve())
-                except OSError:
-                    shutil.copyfile(path, out / name / path.name)
-
-
 def _following(settings: Settings, run: Run) -> Settings:
     """Under the sky at which the last run stopped, with new showers."""
     stop_gps_ns = gps_ns(settings.run.start) + round(run.summary.seconds.emulated * SECOND_NS)
     changes = {"start": utc_datetime(stop_gps_ns), "seed": (settings.run.seed + 1) % 2**63}
-    return settings.model_copy(update={"run": settings.run.model_copy(update=changes)})
+    stream = settings.stream.model_copy(update={"autostart": True})
+    return settings.model_copy(
+        update={"run": settings.run.model_copy(update=changes), "stream": stream}
+    )
 
 
 def _vacant(path: Path) -> Path:

@@ -83,7 +83,7 @@ class Supervisor:
     def assignments(self) -> list[Assignment]:
         fast = self._template.settings.run.fidelity == "fast"
         roles: list[Role] = ["recorder", "monitor", "mapper"]
-        roles += [] if self._template.replay_of else ["source"]
+        roles += [] if self._template.replay_of or self._stream.outside_source else ["source"]
         roles += ["reconstructor"] * (0 if fast else self._stream.workers)
         return [replace(self._template, role=role) for role in roles]
 
