@@ -82,8 +82,8 @@ def find_config(config: str | Path) -> Path:
         return path / "config.toml"
     if str(config) and (path.exists() or len(path.parts) > 1):
         return path
-    nearby = [*scenario_names(), *sorted(other.name for other in Path().glob("*.toml"))]
-    advice = suggest(str(config), nearby)
+    nearby = sorted(other.name for other in Path().glob("*.toml")) if path.suffix else []
+    advice = suggest(str(config), [*scenario_names(), *nearby])
     raise InputError(f"--config: {str(config)!r} is neither a scenario nor a file; {advice}")
 
 
