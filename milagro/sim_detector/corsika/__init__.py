@@ -1,0 +1,1 @@
+"""Showers from CORSIKA particle files."""

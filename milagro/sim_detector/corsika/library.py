@@ -1,0 +1,193 @@
+"""The showers of all files, held in memory and indexed by where they can trigger.
+
+The ground about each core is cut into square cells. A *spot* is a shower and a cell such that the
+pond, with its middle in that cell, might see enough light. Throwing evenly over spots is the same
+as throwing every shower evenly over the whole ground, without the throws that cannot trigger.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from milagro.configs.geometry import LIGHT_M_PER_NS, POND_LENGTH_M, POND_WIDTH_M
+from milagro.configs.settings import Settings
+from milagro.daq.columns import Table, column
+from milagro.daq.events import Truth
+from milagro.errors import InputError
+from milagro.kernels import kernel
+from milagro.sim_detector.corsika.dethinning import REACH_M, Singles, dethin
+from milagro.sim_detector.corsika.reader import CorsikaShower, read_showers
+from milagro.sim_detector.particles import Particles
+from milagro.sim_detector.pond import pe_per_mev
+
+CELL_M = 10.0
+HALF_COLUMNS, HALF_ROWS = int(POND_LENGTH_M / 2 / CELL_M), int(POND_WIDTH_M / 2 / CELL_M)
+"""How many cells the pond reaches beyond the one that holds its middle."""
+MIDDLE = int(REACH_M / CELL_M) + 2 * HALF_COLUMNS + 1
+SIDE = 2 * MIDDLE
+MOST_PMTS_PER_PARTICLE = 20
+"""Top-layer PMTs within reach of one particle's light."""
+LEAST_MULTIPLICITY = 30
+"""The crew can lower the trigger this far during a run."""
+MAX_PARTICLES = 16_000_000
+"""500 MB, and twice that while loading."""
+
+
+@dataclass(frozen=True, eq=False)
+class Spots(Table):
+    shower: np.ndarray = column("<i4", "Index of the shower")
+    cell: np.ndarray = column("<i4", "Row × SIDE + column of the pond's middle")
+    most_lit: np.ndarray = column("<f4", "A generous bound on the top-layer PMTs that get light")
+    most_particles: np.ndarray = column("<i4", "An exact bound on the particles in the pond")
+
+
+@dataclass
+class Census:
+    """What the files held."""
+
+    showers: int = 0
+    thinned: int = 0
+    merged: int = 0
+    altitudes_m: Counter[int] = field(default_factory=Counter)
+
+
+@dataclass(frozen=True)
+class Library:
+    census: Census
+    truth: Truth
+    """A row for each shower that has spots, without its core."""
+    axes: np.ndarray
+    spots: Spots
+    offsets: np.ndarray
+    """Each shower's first particle, and the total."""
+    cell: np.ndarray
+    """Per particle, rising within a shower."""
+    singles: Singles
+
+    def land(
+        self, seed: np.ndarray, spot: np.ndarray, within: np.ndarray
+    ) -> tuple[Particles, Truth]:
+        """Drop showers on the pond. `within` places its middle in each spot's cell, from 0 to 1."""
+        spots = self.spots[spot]
+        row, column = np.divmod(spots.cell, SIDE)
+        core_m = -(np.column_stack([column, row]) - MIDDLE + within) * CELL_M
+        offsets, source, x_m, y_m, time_ns = _on_pond(
+            (self.offsets, self.cell, self.singles.x_m, self.singles.y_m, self.singles.delay_ns),
+            (spots.shower, spots.cell, core_m, self.axes[spots.shower] / LIGHT_M_PER_NS),
+            int(spots.most_particles.sum()),
+        )
+        carried = ("kind", "energy_mev", "east", "north", "bundle")
+        columns = {name: getattr(self.singles, name).take(source) for name in carried}
+        particles = Particles(seed, offsets, x_m=x_m, y_m=y_m, time_ns=time_ns, **columns)
+        placed = {
+            "core_x_m": core_m[:, 0],
+            "core_y_m": core_m[:, 1],
+            "n_penetrating": particles.n_penetrating(),
+        }
+        return particles, Truth.of(**self.truth[spots.shower].columns() | placed)
+
+
+def load_library(settings: Settings) -> Library:
+    """Read `corsika.files` to their ends. Raises InputError."""
+    corsika, light_per_mev = settings.corsika, pe_per_mev(settings.detector.optics)
+    rng = np.random.RandomState(divmod(settings.run.seed, 2**32))
+    census, room = Census(), MAX_PARTICLES
+    truths, axes, spots, cells, singles = [], [], [], [], []
+    for path in corsika.files:
+        for shower in read_showers(
+            path, settings.site.altitude_m, corsika.magnetic_declination_deg
+        ):
+            census.showers += 1
+            census.thinned += bool(np.any(shower.particles.weight > 1))
+            census.altitudes_m[round(shower.altitude_m)] += 1
+            try:
+                own, merged = dethin(shower, corsika.max_density_per_m2, light_per_mev, rng, room)
+            except MemoryError:
+                raise InputError(
+                    f"{path}: shower {shower.number} takes the run past {MAX_PARTICLES:,} "
+                    "particles; give fewer showers, or lower corsika.max_density_per_m2"
+                ) from None
+            census.merged += merged
+            found = _find_spots(own, light_per_mev, len(truths))
+            if found is not None:
+                for pile, item in zip((spots, cells, singles), found, strict=True):
+                    pile.append(item)
+                truths.append(_truth_of(shower))
+                axes.append(shower.axis)
+                room -= len(singles[-1])
+    return Library(
+        census=census,
+        truth=Truth.concatenate(truths),
+        axes=np.reshape(axes, (-1, 3)),
+        spots=Spots.concatenate(spots),
+        offsets=np.cumsum([0, *map(len, cells)]),
+        cell=np.concatenate([np.zeros(0, np.int32), *cells]),
+        singles=Singles.concatenate(singles),
+    )
+
+
+def _truth_of(shower: CorsikaShower) -> Truth:
+    truth = Truth.zeros(1)
+    for name in ("primary", "energy_tev", "zenith_deg", "azimuth_deg"):
+        getattr(truth, name)[0] = getattr(shower, name)
+    return truth
+
+
+def _find_spots(
+    singles: Singles, light_per_mev: float, index: int
+) -> tuple[Spots, np.ndarray, Singles] | None:
+    """A shower's spots, then the cells and the particles that can be seen from them."""
+    lit = np.minimum(singles.energy_mev * light_per_mev, MOST_PMTS_PER_PARTICLE)
+    if lit.sum() < LEAST_MULTIPLICITY:
+        return None
+    column, row = (
+        np.floor(m / CELL_M).astype(np.int32) + MIDDLE for m in (singles.x_m, singles.y_m)
+    )
+    cell = row * SIDE + column
+    most_lit = _pond_sums(np.bincount(cell, lit, SIDE**2))
+    bright = most_lit >= LEAST_MULTIPLICITY
+    if not bright.any():
+        return None
+    spots = Spots.of(
+        shower=np.full(bright.sum(), index),
+        cell=np.flatnonzero(bright),
+        most_lit=most_lit[bright],
+        most_particles=_pond_sums(np.bincount(cell, minlength=SIDE**2))[bright],
+    )
+    seen = np.flatnonzero(_pond_sums(bright)[cell])
+    seen = seen[np.argsort(cell[seen], kind="stable")]
+    return spots, cell[seen], singles[seen]
+
+
+def _pond_sums(per_cell: np.ndarray) -> np.ndarray:
+    """For each cell, the sum over all that the pond can touch from there."""
+    rows, columns = 2 * HALF_ROWS + 1, 2 * HALF_COLUMNS + 1
+    padding = ((HALF_ROWS + 1, HALF_ROWS), (HALF_COLUMNS + 1, HALF_COLUMNS))
+    total = np.pad(per_cell.reshape(SIDE, SIDE), padding).cumsum(axis=0).cumsum(axis=1)
+    strips = total[rows:] - total[:-rows]
+    return (strips[:, columns:] - strips[:, :-columns]).ravel()
+
+
+@kernel
+def _on_pond(library: tuple, throws: tuple, room: int) -> tuple:
+    library_offsets, cell, library_x_m, library_y_m, delay_ns = library
+    shower, middle_cell, core_m, ns_per_m = throws
+    offsets, source = np.zeros(len(shower) + 1, np.int64), np.empty(room + 1, np.int64)
+    x_m, y_m = np.empty(room + 1, np.float32), np.empty(room + 1, np.float32)
+    time_ns = np.empty(room + 1, np.float32)
+    n = 0
+    for throw in range(len(shower)):
+        first = library_offsets[shower[throw]]
+        cells = cell[first : library_offsets[shower[throw] + 1]]
+        for row in range(-HALF_ROWS, HALF_ROWS + 1):
+            centre = middle_cell[throw] + row * SIDE
+            west = first + np.searchsorted(cells, centre - HALF_COLUMNS)
+            east = first + np.searchsorted(cells, centre + HALF_COLUMNS + 1)
+            for i in range(west, east):
+                x, y = library_x_m[i] + core_m[throw, 0], library_y_m[i] + core_m[throw, 1]
+                source[n], x_m[n], y_m[n] = i, x, y
+                time_ns[n] = delay_ns[i] + x * ns_per_m[throw, 0] + y * ns_per_m[throw, 1]
+                n += (abs(x) <= POND_LENGTH_M / 2) & (abs(y) <= POND_WIDTH_M / 2)
+        offsets[throw + 1] = n
+    return offsets, source[:n], x_m[:n], y_m[:n], time_ns[:n]

@@ -1,0 +1,148 @@
+"""Reuse of CORSIKA showers: random cores, at Poisson times, at about the usual trigger rate."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from milagro.configs.settings import Settings
+from milagro.daq.events import Truth
+from milagro.errors import InputError
+from milagro.kernels import kernel
+from milagro.sim_detector.arrivals import TICK_NS
+from milagro.sim_detector.corsika.library import load_library
+from milagro.sim_detector.draws import branch, draw, uniform
+from milagro.sim_detector.hardware import build_hardware
+from milagro.sim_detector.observatory import observe
+from milagro.sim_detector.particles import Particles
+
+CHUNK_PARTICLES = 500_000
+CHUNK_TICKS = 10
+TRIAL_TRIGGERS = 1000
+"""The share of throws that trigger is measured to 3%, or until `TRIAL_THROWS` have been made."""
+TRIAL_THROWS = 50_000
+MAX_THROWS_PER_TRIGGER = 200
+"""Showers that trigger more rarely than this get a lower rate, not a run that cannot keep up."""
+LEVEL_TOLERANCE_M = 50.0
+
+_STREAM = 40
+
+
+class CorsikaShowers:
+    """Reads the files and measures how often their showers trigger. Raises InputError."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._library = load_library(settings)
+        census, multiplicity = self._library.census, settings.trigger.multiplicity
+        names = ", ".join(settings.corsika.files[:3]) + ", …" * (len(settings.corsika.files) > 3)
+        if not census.showers:
+            raise InputError(f"{names}: no showers; CORSIKA ended its run before the first one")
+
+        self._reachable = (
+            np.mean(self._library.spots.most_lit >= multiplicity)
+            if len(self._library.spots)
+            else 0.0
+        )
+        efficiency = self._measure_efficiency() if self._reachable else 0.0
+        if not efficiency:
+            raise InputError(
+                f"{names}: the showers ({census.showers:,}) are too small to trigger: none lights "
+                f"{multiplicity} top-layer PMTs; simulate about 1 TeV or more, at an observation "
+                f"level of {settings.site.altitude_m:g} m"
+            )
+        wanted_hz = settings.corsika.trigger_rate_hz
+        self.trigger_rate_hz = wanted_hz * min(1, efficiency * MAX_THROWS_PER_TRIGGER)
+        self._throws_per_tick = self.trigger_rate_hz / efficiency / self._reachable * TICK_NS / 1e9
+        self.notes = tuple(self._notes())
+
+    def throw(
+        self, start_ns: int, stop_ns: int, flux_factor: float, multiplicity: int
+    ) -> Iterator[tuple[np.ndarray, Particles, Truth]]:
+        """Arrival times since the run's start, particles on the pond and truth, in chunks."""
+        last_tick = -(-stop_ns // TICK_NS)
+        for tick in range(start_ns // TICK_NS, last_tick, CHUNK_TICKS):
+            ticks = np.arange(tick, min(tick + CHUNK_TICKS, last_tick))
+            rate = self._throws_per_tick * flux_factor
+            elapsed_ns, seed = _arrive(self._settings.run.seed, ticks, rate, TICK_NS)
+            inside = (start_ns <= elapsed_ns) & (elapsed_ns < stop_ns)
+            for rows, particles, truth in self._land(seed[inside], multiplicity):
+                yield elapsed_ns[inside][rows], particles, truth
+
+    def _land(
+        self, seed: np.ndarray, multiplicity: int
+    ) -> Iterator[tuple[np.ndarray, Particles, Truth]]:
+        """Of throws with these seeds, those that might trigger."""
+        spots = self._library.spots
+        spot, within = _aim(seed, len(spots))
+        rows = np.flatnonzero(spots.most_lit[spot] >= multiplicity)
+        chunk = np.cumsum(spots.most_particles[spot[rows]]) // CHUNK_PARTICLES
+        for first, last in pairwise([*np.flatnonzero(np.diff(chunk, prepend=-1)), len(rows)]):
+            part = rows[first:last]
+            yield part, *self._library.land(seed[part], spot[part], within[part])
+
+    def _measure_efficiency(self) -> float:
+        """The share that triggers, of the throws that might."""
+        detector, trigger = self._settings.detector, self._settings.trigger
+        throws = triggers = trial = 0
+        while triggers < TRIAL_TRIGGERS and throws < TRIAL_THROWS:
+            trial += 1  # the run itself has no negative ticks
+            size = min(500 / self._reachable, 100_000)
+            _, seed = _arrive(self._settings.run.seed, np.array([-trial]), size, TICK_NS)
+            for rows, particles, _ in self._land(seed, trigger.multiplicity):
+                raw, _ = observe(particles, np.zeros(len(rows)), build_hardware(detector), trigger)
+                throws, triggers = throws + len(rows), triggers + len(raw)
+        return triggers / throws
+
+    def _notes(self) -> Iterator[str]:
+        census, corsika = self._library.census, self._settings.corsika
+        source = (
+            Path(corsika.files[0]).name
+            if len(corsika.files) == 1
+            else f"{len(corsika.files)} files"
+        )
+        yield (
+            f"{census.showers:,} CORSIKA showers from {source} are reused at random cores. They "
+            "keep their local directions, so the maps show no real sky."
+        )
+        site_m = self._settings.site.altitude_m
+        if others := sorted(m for m in census.altitudes_m if abs(m - site_m) > LEVEL_TOLERANCE_M):
+            yield (
+                f"The CORSIKA observation level ({', '.join(f'{m} m' for m in others)}) is not "
+                f"the site's {site_m:g} m. The particles are used as they are."
+            )
+        if census.thinned:
+            yield f"{census.thinned:,} showers are thinned: weights are spread around their axes."
+        if census.merged:
+            yield (
+                f"{census.merged:,} showers are denser than corsika.max_density_per_m2 in places: "
+                "soft particles there are merged, keeping their light."
+            )
+        if self.trigger_rate_hz < corsika.trigger_rate_hz:
+            yield f"The showers hardly ever trigger: expect about {self.trigger_rate_hz:.0f} Hz."
+
+
+@kernel
+def _arrive(run_seed: int, ticks: np.ndarray, per_tick: float, tick_ns: int) -> tuple:
+    """Times and seeds of a Poisson process that starts afresh in each tick."""
+    elapsed_ns, seeds = [0], [np.uint64(0)]
+    for tick in ticks:
+        bits = branch(branch(np.uint64(run_seed), _STREAM), tick)
+        due = -np.log(uniform(bits))
+        while due < per_tick:
+            elapsed_ns.append(tick * tick_ns + int(due / per_tick * tick_ns))
+            seeds.append(branch(bits, _STREAM))
+            bits = draw(bits)
+            due -= np.log(uniform(bits))
+    return np.array(elapsed_ns)[1:], np.array(seeds)[1:]
+
+
+@kernel
+def _aim(seed: np.ndarray, n_spots: int) -> tuple:
+    spot, within = np.empty(len(seed), np.int64), np.empty((len(seed), 2))
+    for i in range(len(seed)):
+        bits = branch(seed[i], _STREAM)
+        spot[i] = int(uniform(bits) * n_spots)
+        within[i, 0], within[i, 1] = uniform(draw(bits)), uniform(draw(draw(bits)))
+    return spot, within
