@@ -1,0 +1,1 @@
+"""Measuring the detector's constants from raw edges and surveyed positions alone."""

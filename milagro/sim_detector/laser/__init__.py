@@ -1,0 +1,1 @@
+"""The calibration laser, its filter wheel and its diffusing balls."""

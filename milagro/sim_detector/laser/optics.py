@@ -1,0 +1,114 @@
+"""The laser system's hidden constants, and the light of its flashes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from milagro.configs.geometry import LIGHT_M_PER_NS, N_CHANNELS, PMT_POSITIONS_M
+from milagro.configs.laser import BALL_POSITIONS_M, N_BALLS, N_STEPS, NOMINAL_TRANSMISSION
+from milagro.configs.settings import Settings
+from milagro.kernels import inlined, kernel
+from milagro.sim_detector.draws import EXPONENTIAL, NORMAL, branch, draw, pick
+from milagro.sim_detector.pond import Light
+
+PHOTONS_PER_FLASH = 4e7
+"""Out of a ball, with the filter open."""
+SIDE_ACCEPTANCE = 0.1
+"""A cathode's dome shows above its baffle: its area from the side, over that from above."""
+FLASH_NS = 0.2
+"""Decay time of a flash."""
+PHOTODIODE_JITTER_NS = 0.2
+FIBRE_SPREAD_NS = 4.0
+_GAUSSIAN_FROM_PE = 25.0
+_STREAM = 41
+
+
+@dataclass(frozen=True, eq=False)
+class LaserOptics:
+    """Fixed by the detector's seed. Arrays of two axes go by ball and PMT."""
+
+    fibre_delay_ns: np.ndarray
+    transmission: np.ndarray
+    water_m_per_ns: float
+    open_pe: np.ndarray
+    arrival_ns: np.ndarray
+    intensity_jitter: float
+
+    def flash(
+        self, seed: np.ndarray, ball: np.ndarray, step: np.ndarray, fires: np.ndarray
+    ) -> Light:
+        """The light of each trigger; none where the laser does not fire."""
+        strength = self.transmission[step] * fires
+        lit = _flash(seed, ball, strength, self.open_pe, self.arrival_ns, self.intensity_jitter)
+        return Light(seed, *lit)
+
+
+def build_optics(settings: Settings) -> LaserOptics:
+    # The legacy generator, whose streams never change: see build_hardware.
+    rng = np.random.RandomState([*divmod(settings.detector.seed, 2**32), _STREAM])
+    fibre_delay_ns = rng.normal(0, FIBRE_SPREAD_NS, N_BALLS)
+    water_m_per_ns = LIGHT_M_PER_NS / rng.uniform(1.35, 1.39)  # a pulse goes by the group index
+    density = -np.log(NOMINAL_TRANSMISSION) * rng.uniform(0.92, 1.08)
+    transmission = np.exp(-density + rng.normal(0, 0.04, N_STEPS))
+
+    offset_m = BALL_POSITIONS_M[:, None] - PMT_POSITIONS_M
+    distance_m = np.linalg.norm(offset_m, axis=2)
+    optics = settings.detector.optics
+    acceptance = SIDE_ACCEPTANCE + (1 - SIDE_ACCEPTANCE) * offset_m[..., 2] / distance_m
+    caught = optics.collection_area_m2 * acceptance / (4 * np.pi * distance_m**2)
+    caught *= optics.quantum_efficiency * np.exp(-distance_m / optics.attenuation_length_m)
+    # Balls differ in brightness, and none shines quite evenly.
+    uneven = rng.lognormal(0, 0.15, (N_BALLS, 1)) * rng.lognormal(0, 0.1, caught.shape)
+    photons = PHOTONS_PER_FLASH * settings.laser.brightness * transmission[0] * uneven
+    return LaserOptics(
+        fibre_delay_ns=fibre_delay_ns,
+        transmission=transmission / transmission[0],
+        water_m_per_ns=water_m_per_ns,
+        open_pe=(photons * caught).astype(np.float32),
+        arrival_ns=(fibre_delay_ns[:, None] + distance_m / water_m_per_ns).astype(np.float32),
+        intensity_jitter=settings.laser.intensity_jitter,
+    )
+
+
+@inlined
+def _poisson(mean: float, bits: np.uint64) -> int:
+    if mean > _GAUSSIAN_FROM_PE:
+        return int(mean + np.sqrt(mean) * NORMAL[pick(bits, 0)] + 0.5)
+    count, left = 0, mean - EXPONENTIAL[pick(bits, 0)]
+    while left > 0:
+        bits = draw(bits)
+        count, left = count + 1, left - EXPONENTIAL[pick(bits, 0)]
+    return count
+
+
+@kernel
+def _flash(
+    seed: np.ndarray,
+    ball: np.ndarray,
+    strength: np.ndarray,
+    open_pe: np.ndarray,
+    arrival_ns: np.ndarray,
+    intensity_jitter: float,
+) -> tuple:
+    room = np.count_nonzero(strength) * N_CHANNELS
+    offsets, pmt = np.zeros(len(seed) + 1, np.int64), np.empty(room, np.uint16)
+    n_pe, time_ns = np.empty(room, np.uint32), np.empty(room, np.float32)
+    n = 0
+    for flash in range(len(seed)):
+        bits = branch(seed[flash], _STREAM)
+        intensity = strength[flash] * (1 + intensity_jitter * NORMAL[pick(bits, 0)])
+        jitter_ns = PHOTODIODE_JITTER_NS * NORMAL[pick(bits, 1)]
+        # Photoelectrons are a Poisson process laid along the PMTs' means. `due` is how far off
+        # the next is; most PMTs get none, and cost no random number.
+        due = np.float64(EXPONENTIAL[pick(bits, 2)])
+        for i in range(N_CHANNELS if intensity > 0 else 0):
+            due -= intensity * open_pe[ball[flash], i]
+            if due < 0:
+                bits = draw(bits)
+                pmt[n], n_pe[n] = i, 1 + _poisson(-due, branch(bits, _STREAM))
+                first_ns = FLASH_NS * EXPONENTIAL[pick(bits, 0)] / n_pe[n]
+                time_ns[n] = arrival_ns[ball[flash], i] + jitter_ns + first_ns
+                due = EXPONENTIAL[pick(bits, 1)]
+                n += 1
+        offsets[flash + 1] = n
+    return offsets, pmt[:n], n_pe[:n], time_ns[:n]
