@@ -10,14 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from milagro.configs.geometry import PITCH_M
+from milagro.configs.corsika import CorsikaSettings
+from milagro.configs.geometry import PITCH_M, POND_LENGTH_M, POND_WIDTH_M
 from milagro.daq.columns import Table, column
 from milagro.sim_detector.corsika.reader import CorsikaShower, GroundParticles
 from milagro.sim_detector.particles import MUON
 from milagro.sim_detector.pond import MAX_RAYS
 
-REACH_M = 1050.0
-"""Cores are thrown to 1 km, so particles beyond this never meet the pond."""
+POND_CORNER_M = math.hypot(POND_LENGTH_M, POND_WIDTH_M) / 2
 LATEST_NS = 500.0
 """Later particles, slow neutrons mostly, are not part of the flash."""
 RADIAL_SPREAD = 0.25
@@ -27,7 +27,7 @@ DELAY_SPREAD = 0.3
 RAYS_PER_PARTICLE = 4
 """In dense parts, photoelectrons are bundled until a particle sends this many rays on average."""
 
-_RING_EDGES_M = np.concatenate([[0], PITCH_M * 1.5 ** np.arange(16)])
+_RING_EDGES_M = np.concatenate([[0], PITCH_M * 1.5 ** np.arange(18)])
 # The few rings near the axis may be denser, as if they lay 15 m out: their area is small.
 _RING_AREAS_M2 = (
     np.pi * np.diff(_RING_EDGES_M) * np.maximum(_RING_EDGES_M[1:] + _RING_EDGES_M[:-1], 30)
@@ -49,18 +49,18 @@ class Singles(Table):
 
 def dethin(
     shower: CorsikaShower,
-    max_density_per_m2: float,
+    settings: CorsikaSettings,
     pe_per_mev: float,
     rng: np.random.RandomState,
     room: int,
 ) -> tuple[Singles, bool]:
-    """A shower's single particles, and whether any were merged. MemoryError beyond `room`."""
-    records = shower.particles
-    records = records[
-        (np.hypot(records.x_m, records.y_m) < REACH_M) & (records.delay_ns < LATEST_NS)
-    ]
+    """The particles that can meet the pond, and whether any merged. MemoryError beyond `room`."""
+    reach_m, records = settings.core_radius_m + POND_CORNER_M, shower.particles
+    # Records from well beyond the pond's reach still send copies into it.
+    near = np.abs(_across(records, shower.axis)) < 2 * reach_m
+    records = records[near & (records.delay_ns < LATEST_NS)]
     ring = np.searchsorted(_RING_EDGES_M, np.abs(_across(records, shower.axis)), "right") - 1
-    allowed = max_density_per_m2 * _RING_AREAS_M2
+    allowed = settings.max_density_per_m2 * _RING_AREAS_M2
 
     floor_mev = _merging_energy(records, ring, allowed)[ring] * (records.kind < MUON)
     energy_mev = np.maximum(records.energy_mev, floor_mev)
@@ -80,7 +80,7 @@ def dethin(
         for name, values in spread.items():
             getattr(singles, name)[is_copy] = values
     changed = {"energy_mev": energy_mev[source], "bundle": bundle[ring[source]]}
-    kept = (singles.down > 0) & (np.hypot(singles.x_m, singles.y_m) < REACH_M)
+    kept = (singles.down > 0) & (np.hypot(singles.x_m, singles.y_m) < reach_m)
     merged = bool(np.any(energy_mev > records.energy_mev) or bundle.max() > 1)
     return Singles.of(**singles.columns() | changed)[kept], merged
 

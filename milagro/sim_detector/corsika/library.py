@@ -16,7 +16,7 @@ from milagro.daq.columns import Table, column
 from milagro.daq.events import Truth
 from milagro.errors import InputError
 from milagro.kernels import kernel
-from milagro.sim_detector.corsika.dethinning import REACH_M, Singles, dethin
+from milagro.sim_detector.corsika.dethinning import Singles, dethin
 from milagro.sim_detector.corsika.reader import CorsikaShower, read_showers
 from milagro.sim_detector.particles import Particles
 from milagro.sim_detector.pond import pe_per_mev
@@ -24,7 +24,8 @@ from milagro.sim_detector.pond import pe_per_mev
 CELL_M = 10.0
 HALF_COLUMNS, HALF_ROWS = int(POND_LENGTH_M / 2 / CELL_M), int(POND_WIDTH_M / 2 / CELL_M)
 """How many cells the pond reaches beyond the one that holds its middle."""
-MIDDLE = int(REACH_M / CELL_M) + 2 * HALF_COLUMNS + 1
+MIDDLE = 110
+"""The grid holds the pond at the largest `corsika.core_radius_m`."""
 SIDE = 2 * MIDDLE
 MOST_PMTS_PER_PARTICLE = 20
 """Top-layer PMTs within reach of one particle's light."""
@@ -65,13 +66,16 @@ class Library:
     """Per particle, rising within a shower."""
     singles: Singles
 
+    def cores_m(self, spot: np.ndarray, within: np.ndarray) -> np.ndarray:
+        """Shape (n, 2). `within` places the pond's middle in each spot's cell, from 0 to 1."""
+        row, column = np.divmod(self.spots.cell[spot], SIDE)
+        return -(np.column_stack([column, row]) - MIDDLE + within) * CELL_M
+
     def land(
-        self, seed: np.ndarray, spot: np.ndarray, within: np.ndarray
+        self, seed: np.ndarray, spot: np.ndarray, core_m: np.ndarray
     ) -> tuple[Particles, Truth]:
-        """Drop showers on the pond. `within` places its middle in each spot's cell, from 0 to 1."""
+        """Drop showers on the pond, each with a core that `cores_m` gave for its spot."""
         spots = self.spots[spot]
-        row, column = np.divmod(spots.cell, SIDE)
-        core_m = -(np.column_stack([column, row]) - MIDDLE + within) * CELL_M
         offsets, source, x_m, y_m, time_ns = _on_pond(
             (self.offsets, self.cell, self.singles.x_m, self.singles.y_m, self.singles.delay_ns),
             (spots.shower, spots.cell, core_m, self.axes[spots.shower] / LIGHT_M_PER_NS),
@@ -92,24 +96,24 @@ def load_library(settings: Settings) -> Library:
     """Read `corsika.files` to their ends. Raises InputError."""
     corsika, light_per_mev = settings.corsika, pe_per_mev(settings.detector.optics)
     rng = np.random.RandomState(divmod(settings.run.seed, 2**32))
-    census, room = Census(), MAX_PARTICLES
+    census, room, altitude_m = Census(), MAX_PARTICLES, settings.site.altitude_m
+    middles_m = (np.indices((SIDE, SIDE)) - MIDDLE + 0.5) * CELL_M
+    thrown = np.hypot(*middles_m).ravel() < corsika.core_radius_m + CELL_M
     truths, axes, spots, cells, singles = [], [], [], [], []
     for path in corsika.files:
-        for shower in read_showers(
-            path, settings.site.altitude_m, corsika.magnetic_declination_deg
-        ):
+        for shower in read_showers(path, altitude_m, corsika.magnetic_declination_deg):
             census.showers += 1
             census.thinned += bool(np.any(shower.particles.weight > 1))
             census.altitudes_m[round(shower.altitude_m)] += 1
             try:
-                own, merged = dethin(shower, corsika.max_density_per_m2, light_per_mev, rng, room)
+                own, merged = dethin(shower, corsika, light_per_mev, rng, room)
             except MemoryError:
                 raise InputError(
                     f"{path}: shower {shower.number} takes the run past {MAX_PARTICLES:,} "
-                    "particles; give fewer showers, or lower corsika.max_density_per_m2"
+                    "particles; give fewer showers, or lower corsika.core_radius_m"
                 ) from None
             census.merged += merged
-            found = _find_spots(own, light_per_mev, len(truths))
+            found = _find_spots(own, light_per_mev, thrown, len(truths))
             if found is not None:
                 for pile, item in zip((spots, cells, singles), found, strict=True):
                     pile.append(item)
@@ -135,7 +139,7 @@ def _truth_of(shower: CorsikaShower) -> Truth:
 
 
 def _find_spots(
-    singles: Singles, light_per_mev: float, index: int
+    singles: Singles, light_per_mev: float, thrown: np.ndarray, index: int
 ) -> tuple[Spots, np.ndarray, Singles] | None:
     """A shower's spots, then the cells and the particles that can be seen from them."""
     lit = np.minimum(singles.energy_mev * light_per_mev, MOST_PMTS_PER_PARTICLE)
@@ -146,7 +150,7 @@ def _find_spots(
     )
     cell = row * SIDE + column
     most_lit = _pond_sums(np.bincount(cell, lit, SIDE**2))
-    bright = most_lit >= LEAST_MULTIPLICITY
+    bright = thrown & (most_lit >= LEAST_MULTIPLICITY)
     if not bright.any():
         return None
     spots = Spots.of(

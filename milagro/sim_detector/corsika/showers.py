@@ -20,8 +20,8 @@ from milagro.sim_detector.particles import Particles
 CHUNK_PARTICLES = 500_000
 CHUNK_TICKS = 10
 TRIAL_TRIGGERS = 1000
-"""The share of throws that trigger is measured to 3%, or until `TRIAL_THROWS` have been made."""
-TRIAL_THROWS = 50_000
+"""The share of throws that trigger is measured to 3%, or for `TRIALS` thousand throws."""
+TRIALS = 200
 MAX_THROWS_PER_TRIGGER = 200
 """Showers that trigger more rarely than this get a lower rate, not a run that cannot keep up."""
 LEVEL_TOLERANCE_M = 50.0
@@ -40,21 +40,16 @@ class CorsikaShowers:
         if not census.showers:
             raise InputError(f"{names}: no showers; CORSIKA ended its run before the first one")
 
-        self._reachable = (
-            np.mean(self._library.spots.most_lit >= multiplicity)
-            if len(self._library.spots)
-            else 0.0
-        )
-        efficiency = self._measure_efficiency() if self._reachable else 0.0
-        if not efficiency:
+        throws, hopeful, triggers = self._try_out()
+        if not triggers:
             raise InputError(
                 f"{names}: the showers ({census.showers:,}) are too small to trigger: none lights "
                 f"{multiplicity} top-layer PMTs; simulate about 1 TeV or more, at an observation "
                 f"level of {settings.site.altitude_m:g} m"
             )
         wanted_hz = settings.corsika.trigger_rate_hz
-        self.trigger_rate_hz = wanted_hz * min(1, efficiency * MAX_THROWS_PER_TRIGGER)
-        self._throws_per_tick = self.trigger_rate_hz / efficiency / self._reachable * TICK_NS / 1e9
+        self.trigger_rate_hz = wanted_hz * min(1, triggers / hopeful * MAX_THROWS_PER_TRIGGER)
+        self._throws_per_tick = self.trigger_rate_hz * throws / triggers * TICK_NS / 1e9
         self.notes = tuple(self._notes())
 
     def throw(
@@ -76,35 +71,36 @@ class CorsikaShowers:
         """Of throws with these seeds, those that might trigger."""
         spots = self._library.spots
         spot, within = _aim(seed, len(spots))
-        rows = np.flatnonzero(spots.most_lit[spot] >= multiplicity)
+        core_m = self._library.cores_m(spot, within)
+        inside = np.hypot(*core_m.T) <= self._settings.corsika.core_radius_m
+        rows = np.flatnonzero(inside & (spots.most_lit[spot] >= multiplicity))
         chunk = np.cumsum(spots.most_particles[spot[rows]]) // CHUNK_PARTICLES
         for first, last in pairwise([*np.flatnonzero(np.diff(chunk, prepend=-1)), len(rows)]):
             part = rows[first:last]
-            yield part, *self._library.land(seed[part], spot[part], within[part])
+            yield part, *self._library.land(seed[part], spot[part], core_m[part])
 
-    def _measure_efficiency(self) -> float:
-        """The share that triggers, of the throws that might."""
+    def _try_out(self) -> tuple[int, int, int]:
+        """Of some trial throws: how many were made, how many might trigger, and how many did."""
         detector, trigger = self._settings.detector, self._settings.trigger
-        throws = triggers = trial = 0
-        while triggers < TRIAL_TRIGGERS and throws < TRIAL_THROWS:
-            trial += 1  # the run itself has no negative ticks
-            size = min(500 / self._reachable, 100_000)
-            _, seed = _arrive(self._settings.run.seed, np.array([-trial]), size, TICK_NS)
+        throws = hopeful = triggers = 0
+        for trial in range(1, TRIALS + 1 if len(self._library.spots) else 0):
+            # The run itself has no negative ticks.
+            _, seed = _arrive(self._settings.run.seed, np.array([-trial]), 1000.0, TICK_NS)
+            throws += len(seed)
             for rows, particles, _ in self._land(seed, trigger.multiplicity):
                 raw, _ = observe(particles, np.zeros(len(rows)), build_hardware(detector), trigger)
-                throws, triggers = throws + len(rows), triggers + len(raw)
-        return triggers / throws
+                hopeful, triggers = hopeful + len(rows), triggers + len(raw)
+            if triggers >= TRIAL_TRIGGERS:
+                break
+        return throws, hopeful, triggers
 
     def _notes(self) -> Iterator[str]:
         census, corsika = self._library.census, self._settings.corsika
-        source = (
-            Path(corsika.files[0]).name
-            if len(corsika.files) == 1
-            else f"{len(corsika.files)} files"
-        )
+        source = f"{len(corsika.files)} files" if corsika.files[1:] else Path(corsika.files[0]).name
         yield (
-            f"{census.showers:,} CORSIKA showers from {source} are reused at random cores. They "
-            "keep their local directions, so the maps show no real sky."
+            f"{census.showers:,} CORSIKA showers from {source} are reused at random cores within "
+            f"{corsika.core_radius_m:g} m. They keep their local directions, so the maps show no "
+            "real sky."
         )
         site_m = self._settings.site.altitude_m
         if others := sorted(m for m in census.altitudes_m if abs(m - site_m) > LEVEL_TOLERANCE_M):
