@@ -41,7 +41,10 @@ def _run(status: RunStatus) -> Iterator[Metric]:
     yield _gauge("run_info", "The current run", {about: 1}, "run", "mode", "scenario", "fidelity")
     states = {(state,): state == status.state for state in get_args(State)}
     yield _gauge("run_state", "1 for the state that the run is in", states, "state")
-    yield _gauge("status_timestamp_seconds", "When the recorder last reported", status.wall_unix_s)
+    reported_s = status.wall_unix_s or None
+    yield _gauge("status_timestamp_seconds", "When the recorder last reported", reported_s)
+    remaining_s = status.duration_s - status.seconds.emulated
+    yield _gauge("remaining_seconds", "Emulated time until the run ends", remaining_s)
     yield _counter("emulated_seconds", "Emulated time", status.seconds.emulated)
     yield _counter("live_seconds", "Emulated time in which triggers were kept", status.seconds.live)
     yield _gauge("trigger_threshold", "Top-layer PMTs that a trigger needs", status.multiplicity)
@@ -51,9 +54,7 @@ def _run(status: RunStatus) -> Iterator[Metric]:
     yield _counter("disk_written_bytes", "Data written", status.disk.written_bytes)
     yield _counter("malformed_messages", "Messages that were refused", status.malformed_messages)
     latency = {(): status.latency}
-    yield _histogram(
-        "pipeline_latency_seconds", "From a batch's first trigger to the maps", latency
-    )
+    yield _histogram("pipeline_latency_seconds", "From first trigger until mapped", latency)
 
 
 def _events(status: RunStatus) -> Iterator[Metric]:
@@ -63,7 +64,7 @@ def _events(status: RunStatus) -> Iterator[Metric]:
     yield _counter("events_reconstructed", "Events with a direction", counts.reconstructed)
     yield _counter("events_selected", "Events that pass the analysis cuts", counts.selected)
     # A series that starts at zero gives a rate for its very first increase.
-    lost = {(cause,): n for cause, n in counts.dead_time.items()}
+    lost = {(cause,): n for cause, n in ({"pipeline_full": 0} | counts.dead_time).items()}
     yield _counter("events_lost", "Triggers lost to dead time", lost, "cause")
     reasons = dict.fromkeys((code.name.lower() for code in Status if code), 0) | counts.rejected
     rejected = {(reason,): n for reason, n in reasons.items()}

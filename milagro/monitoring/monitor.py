@@ -1,6 +1,5 @@
 """What the monitor knows of a run. Updates come in; alarms and the page's documents go out."""
 
-import asyncio
 from collections import deque
 from functools import partial
 from typing import Any, Literal
@@ -8,7 +7,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from milagro.configs.settings import Settings
-from milagro.daq.control import Refusal, Reply, parse_command
+from milagro.daq.control import Refusal, Reply
 from milagro.daq.feed import Digest, Feed, Maps, Sample, Update
 from milagro.daq.status import LogEntry, RunStatus
 from milagro.errors import InputError
@@ -31,7 +30,6 @@ from milagro.sky.time import utc_text
 POINT_S = 0.95
 """Wall time between points of the charts: every fourth status."""
 KEPT_EVENTS, KEPT_ENTRIES, SHOWN_PERIODS = 20, 500, 3
-ANSWER_S = 20.0
 
 
 class Acknowledge(BaseModel):
@@ -78,14 +76,9 @@ class Monitor:
                 document = command_document(action, [typed.strip()], {})
             if isinstance(document, dict) and document.get("action") == "acknowledge":
                 return self._acknowledge(document)
-            command = parse_command(document)
-            async with asyncio.timeout(ANSWER_S):
-                return await self._feed.command(command.model_dump(exclude_unset=True))
         except (Refusal, InputError) as refusal:
             return Reply(accepted=False, message=str(refusal))
-        except TimeoutError:
-            message = "the recorder does not answer; the log will show if it obeys later"
-            return Reply(accepted=False, message=message)
+        return await self._feed.command(document)
 
     def _take_digest(self, digest: Digest) -> None:
         self._unshown_since_unix_s = self._unshown_since_unix_s or digest.born_unix_s

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from milagro.configs.geometry import N_CHANNELS
+from milagro.configs.geometry import N_CHANNELS, N_TOP
 from milagro.daq.diagnostics import QUIET_NS, ChannelSums
 from milagro.daq.feed import Digest
 from milagro.sky.time import SECOND_NS
 
+LAYERS = (np.arange(N_CHANNELS) < N_TOP, np.arange(N_CHANNELS) >= N_TOP)
 SHORTEST_S = 2.0
 FEWEST_EVENTS = 1000
 """With singles near 25 kHz, so many events hold about ten noise pulses of each PMT."""
@@ -29,8 +30,13 @@ class Period:
         return -np.log(quiet) / QUIET_NS * SECOND_NS
 
     @property
-    def mean_residual_ns(self) -> np.ndarray:
-        return ratio(self.sums.residual_ns, self.sums.fitted)
+    def residual_ns(self) -> np.ndarray:
+        """Each PMT's mean delay behind the front, less its layer's, which is due to late light."""
+        mean_ns = ratio(self.sums.residual_ns, self.sums.fitted)
+        for layer in LAYERS:
+            if np.isfinite(mean_ns[layer]).any():
+                mean_ns[layer] -= np.nanmedian(mean_ns[layer])
+        return mean_ns
 
 
 class Periods:

@@ -14,7 +14,7 @@ from milagro.monitoring.alarms.kinds import KINDS
 from milagro.monitoring.debrief import Case, debrief
 from milagro.monitoring.limit import limit_text
 from milagro.monitoring.pages import Badge, Page, Tone
-from milagro.monitoring.wording import breakdown, duration_text, live_text, signed
+from milagro.monitoring.wording import breakdown, duration_text, exposure_text, live_text, signed
 
 REPORT = "report.html"
 MOST_ROWS = 2000
@@ -106,7 +106,7 @@ def _sun_and_moon(page: Page, run: Run) -> None:
         (
             (
                 name.capitalize(),
-                duration_text(3600 * target.exposure_hours),
+                exposure_text(target.exposure_hours),
                 target.n_on,
                 target.n_background,
                 None if target.u is None else signed(target.u),
@@ -172,9 +172,8 @@ def _alarms(page: Page, raised: Sequence[LogEntry], log: Sequence[LogEntry]) -> 
     rows = []
     for entry in raised[:MOST_ROWS]:
         alarm = entry.details["alarm"]
-        name = Badge(
-            KINDS[alarm["kind"]].name, "bad" if alarm["severity"] == "critical" else "warning"
-        )
+        tone: Tone = "bad" if alarm["severity"] == "critical" else "warning"
+        name = Badge(KINDS[alarm["kind"]].name, tone)
         when = [times_s.get((alarm["number"], c)) for c in ("raised", "acknowledged", "cleared")]
         text = "\n".join(filter(None, (alarm["subject"], alarm["evidence"])))
         rows.append((alarm["number"], name, text, *(t and f"{t:,.1f} s" for t in when)))

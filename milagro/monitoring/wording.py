@@ -18,6 +18,11 @@ def duration_text(seconds: float) -> str:
     return f"{seconds / unit_s:,.1f} {unit}"
 
 
+def exposure_text(hours: float) -> str:
+    """Exposures stay in hours, however long they get."""
+    return duration_text(3600 * hours) if hours < 2 else f"{hours:,.1f} h"
+
+
 def signed(value: float) -> str:
     return f"{value:+.2f}".replace("-", "−")
 
@@ -35,7 +40,7 @@ def breakdown(counts: Mapping[str, int]) -> str:
 def target_text(target: Target) -> str:
     if not target.exposure_hours:
         return "no exposure: not in the field of view"
-    exposure = duration_text(target.exposure_hours * 3600)
+    exposure = exposure_text(target.exposure_hours)
     if target.u is None or target.n_background is None:
         return f"{target.n_on or 0:,} on in {exposure}; too little background for U"
     counts = f"{target.n_on:,} on, {target.n_background:,.1f} background"

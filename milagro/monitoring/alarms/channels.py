@@ -8,18 +8,16 @@ import numpy as np
 from milagro.configs.geometry import (
     CHANNELS_PER_BOARD,
     N_CHANNELS,
-    N_TOP,
     PITCH_M,
     PMT_POSITIONS_M,
 )
 from milagro.monitoring.alarms.book import Finding
-from milagro.monitoring.periods import Period
+from milagro.monitoring.periods import LAYERS, Period
 
 SILENT_KINDS = ("dead_pmt", "dead_board")
 NOISY_KINDS = ("hot_pmt", "light_leak")
 
 BOARD = np.arange(N_CHANNELS) // CHANNELS_PER_BOARD
-_LAYERS = (np.arange(N_CHANNELS) < N_TOP, np.arange(N_CHANNELS) >= N_TOP)
 
 FEWEST_TRAINS = 25
 """Silence means something once the layer's dimmer PMTs have so many trains: P = e⁻²⁵."""
@@ -32,7 +30,7 @@ _NEIGHBOUR_M = 1.5 * PITCH_M
 def find_silent(period: Period) -> list[Finding]:
     trains = period.sums.trains
     silent = np.zeros(N_CHANNELS, bool)
-    for layer in _LAYERS:
+    for layer in LAYERS:
         heard = trains[layer & ~period.masked & (trains > 0)]
         if len(heard) and np.percentile(heard, 25) >= FEWEST_TRAINS:
             silent |= layer & ~period.masked & (trains == 0)
@@ -52,7 +50,7 @@ def find_noisy(period: Period) -> list[Finding]:
     """A lone noisy PMT is hot; a patch of them lies under a leak in the cover."""
     singles, singles_hz = period.sums.singles, period.singles_hz
     usual, usual_hz = np.zeros(N_CHANNELS), np.zeros(N_CHANNELS)
-    for layer in _LAYERS:
+    for layer in LAYERS:
         if (working := layer & ~period.masked & (period.sums.trains > 0)).any():
             usual[layer] = np.median(singles[working])
             usual_hz[layer] = np.median(singles_hz[working])

@@ -20,14 +20,10 @@ class TimingCheck:
         self._usual_ns = np.full(BOARD[-1] + 1, np.nan)
 
     def find(self, period: Period) -> list[Finding]:
-        used = ~period.masked
-        hits = np.bincount(BOARD, period.sums.fitted * used)
-        mean_ns = ratio(np.bincount(BOARD, period.sums.residual_ns * used), hits)
+        fitted = np.where(period.masked, 0, period.sums.fitted)
+        hits = np.bincount(BOARD, fitted)
+        mean_ns = ratio(np.bincount(BOARD, fitted * np.nan_to_num(period.residual_ns)), hits)
         mean_ns[hits < FEWEST_HITS] = np.nan
-        if np.isnan(mean_ns).all():
-            return []
-        # Late light skews all residuals alike, by an amount that depends on the showers.
-        mean_ns -= np.nanmedian(mean_ns)
         # A move toward zero is a repair, even if the monitor first saw the board broken.
         better = np.isnan(self._usual_ns) | (np.abs(mean_ns) < np.abs(self._usual_ns))
         self._usual_ns[better] = mean_ns[better]

@@ -52,7 +52,7 @@ def channels_document(periods: Sequence[Period]) -> dict[str, Any]:
         "occupancy": _rounded(100 * sums.trains / total.events, 1),
         "singles": _rounded(total.singles_hz / 1e3, 1),
         "charge": _rounded(ratio(sums.pe, sums.hits), 2),
-        "residual": _rounded(total.mean_residual_ns, 2),
+        "residual": _rounded(total.residual_ns, 2),
     }
 
 

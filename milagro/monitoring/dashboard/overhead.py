@@ -25,9 +25,9 @@ def _body(settings: Settings, body: str, time_gps_ns: int) -> dict[str, Any]:
         if zenith_deg < limit_deg:
             return None
         when = next_rise_gps_ns(settings.site, body, time_gps_ns, limit_deg)
-        return (
-            {"time": utc_text(when, 0), "in_s": (when - time_gps_ns) / SECOND_NS} if when else None
-        )
+        if when is None:
+            return None
+        return {"time": utc_text(when, 0), "in_s": (when - time_gps_ns) / SECOND_NS}
 
     return {
         "zenith_deg": zenith_deg,

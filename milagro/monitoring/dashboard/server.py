@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator
 from contextlib import aclosing, asynccontextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
+from socket import SO_SNDBUF, SOL_SOCKET
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
@@ -25,6 +26,8 @@ MAX_REQUEST_BYTES = 128 * 1024
 MAX_PAGES = 200
 STALLED_S = 30.0
 """A page that takes nothing for so long is dropped; it reconnects when it wakes."""
+SEND_BUFFER_BYTES = 256 * 1024
+"""The kernel's default would hold a minute of old news for a slow page."""
 FAREWELL_S = 0.5
 
 _STATIC = Path(__file__).parent / "static"
@@ -140,6 +143,9 @@ async def _live(request: web.Request) -> web.StreamResponse:
     # Compression would be paid again for each page.
     socket = web.WebSocketResponse(compress=False, max_msg_size=1024, timeout=FAREWELL_S)
     await socket.prepare(request)
+    if request.transport:
+        link = request.transport.get_extra_info("socket")
+        link.setsockopt(SOL_SOCKET, SO_SNDBUF, SEND_BUFFER_BYTES)
     # Pages say nothing, but only reading answers a ping or notices a goodbye.
     tasks = [asyncio.create_task(_push(hub, socket)), asyncio.create_task(socket.receive())]
     try:

@@ -13,12 +13,8 @@ const ponds = [new Pond("channels-top", "top"), new Pond("channels-bottom", "bot
 /** The values to show, and the ends of their scale, which one wild PMT must not stretch. */
 function scaled(quantity) {
   const values = store.channels?.[quantity] ?? [];
-  if (quantity === "residual") {
-    const middles = ponds.map((pond) => quantile(pond.channels.map((channel) => values[channel]), 0.5));
-    const centred = values.map((value, channel) => value && value - middles[ponds[0].holds(channel) ? 0 : 1]);
-    return { values: centred, stops: DIVERGING, low: -RESIDUAL_NS, high: RESIDUAL_NS };
-  }
-  const high = quantity === "singles" ? 3 * quantile(values, 0.5) : 1.1 * quantile(values, 0.98);
+  if (quantity === "residual") return { values, stops: DIVERGING, low: -RESIDUAL_NS, high: RESIDUAL_NS };
+  const high = Math.max((quantity === "singles" ? 3 : 2) * quantile(values, 0.5), quantile(values, 0.9));
   return { values, stops: SEQUENTIAL, low: 0, high: Number(high.toPrecision(2)) };
 }
 
@@ -42,7 +38,7 @@ function drawLayer(pond, values, colour) {
 }
 
 function facts(channel) {
-  if (channel == null || !store.channels) return "× masked  □ in alarm";
+  if (channel == null || !store.channels) return "× masked\u2003□ in alarm";
   const value = (quantity) => store.channels[quantity][channel];
   const board = Math.floor(channel / store.setup.pond.channels_per_board);
   const figures = [`${number(value("occupancy"), 1)}%`, `${number(value("singles"))} kHz`, `${number(value("charge"), 1)} PE`];

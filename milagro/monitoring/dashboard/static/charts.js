@@ -4,7 +4,7 @@ import { cssColour, fontFamily, remPx } from "./dom.js";
 
 export function axis(title, more = {}) {
   return {
-    title: { text: title, standoff: 0.3 * remPx() },
+    title: { text: title, standoff: 0.3 * remPx(), font: { size: 0.86 * remPx() } },
     gridcolor: "#1d2835",
     linecolor: "#36475a",
     showline: true,

@@ -56,6 +56,7 @@ on("status", (status) => {
   for (const button of document.querySelectorAll("[data-action]")) {
     button.disabled = !status.actions.includes(button.dataset.action);
   }
+  document.querySelector("[data-action=start]").hidden = !["configuring", "ready"].includes(status.state);
   const replay = status.mode === "replay";
   byId("seek-form").hidden = !replay;
   for (const form of ["threshold", "mask", "configure"]) byId(`${form}-form`).hidden = replay;

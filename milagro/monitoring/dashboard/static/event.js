@@ -5,7 +5,7 @@ import { byId, cssColour, setText } from "./dom.js";
 import { number, words } from "./format.js";
 import { Pond, position } from "./pond.js";
 import { drawing, on, onReset, receive, store } from "./store.js";
-import "./traces.js";
+import { drawFront, drawTrain } from "./traces.js";
 
 const KEPT = 200;
 const FRONT_STEP_M = 15;
@@ -17,7 +17,7 @@ function show(event) {
   const top = event?.hits.time_ns.filter((_, i) => ponds[0].holds(event.hits.channel[i])) ?? [];
   const all = event?.hits.time_ns ?? [];
   // The bottom layer's light comes later. Stray pulses at either end must not use up the colours.
-  const range = [Math.floor(quantile(top, 0.04)), Math.ceil(Math.max(quantile(top, 0.92), quantile(all, 0.85)))];
+  const range = [Math.floor(quantile(top, 0.04)), Math.ceil(Math.max(quantile(top, 0.92), quantile(all, 0.9)))];
   receive("shown", event && { ...event, range });
 }
 
@@ -52,16 +52,19 @@ function drawFit(context, event) {
   }
   if (x == null) return;
   // A core beyond the pond is marked at the rim, by a point toward it.
-  const beyond = Math.max(Math.abs(x) / 38, Math.abs(y) / 28, 1);
+  const beyond = Math.max(Math.abs(x) / 38.5, Math.abs(y) / 28.5, 1);
   context.save();
   context.translate(x / beyond, y / beyond);
-  if (beyond > 1) context.rotate(Math.atan2(y, x));
-  const mark = new Path2D(beyond > 1 ? "M-2 -2L1 0L-2 2M1 0H-5" : "M-3.5 0H3.5M0 -3.5V3.5");
+  const outside = Math.abs(x) > store.setup.pond.length_m / 2 || Math.abs(y) > store.setup.pond.width_m / 2;
+  if (outside) context.rotate(Math.atan2(y, x));
+  const mark = new Path2D(outside ? "M-1.6 -1.6L1.4 0L-1.6 1.6z" : "M-3.5 0H3.5M0 -3.5V3.5");
   for (const [colour, width] of [[cssColour("ground"), 3.2], ["#fff", 1.5]]) {
     context.strokeStyle = colour;
     context.lineWidth = width * 0.3;
     context.stroke(mark);
   }
+  context.fillStyle = "#fff";
+  context.fill(mark);
   context.restore();
 }
 
@@ -96,14 +99,15 @@ function facts(event) {
   ].join(" · ");
 }
 
-drawing(byId("event-panel"), ["shown", "channel"], () => {
+drawing(byId("event-panel"), ["plotly", "shown", "channel"], () => {
   const event = store.shown;
+  setText("event-facts", facts(event));
+  drawFront(event);
+  drawTrain(event);
   for (const pond of ponds) drawLayer(pond, event);
   const [early, late] = event?.range ?? [];
   showScale(byId("event-scale"), SEQUENTIAL, number(early), `${number(late)} ns`);
 }, 0);
-
-on("shown", (event) => setText("event-facts", facts(event)));
 
 on("event", (event) => {
   events = [...events.filter((other) => other.event !== event.event).slice(1 - KEPT), event];

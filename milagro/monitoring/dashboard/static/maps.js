@@ -12,8 +12,8 @@ let pickedByHand = false;
 
 function heatmap(image, layer) {
   const rem = remPx();
-  const limit = layer === "u" ? Math.max(U_RANGE, image.largest) : Math.max(image.largest, 1);
-  const title = { counts: "events per pixel", excess: "excess in the bin", u: "U of the bin" }[layer];
+  const limit = layer === "u" ? Math.max(U_RANGE, image.largest) : Math.max(image.largest, 5);
+  const title = { counts: `events in ${number(image.step_deg, 1)}° squares`, excess: "excess in the bin", u: "U of the bin" }[layer];
   // Few counts read best on a dark ground; many need all the contrast for their differences.
   const sparse = layer === "counts" && image.smallest === 0;
   const counted = sparse ? [cssColour("ground"), ...SEQUENTIAL.slice(1)] : SEQUENTIAL;
@@ -29,12 +29,12 @@ function heatmap(image, layer) {
     zsmooth: false,
     colorscale: plotlyScale(layer === "counts" ? counted : DIVERGING),
     colorbar: {
-      title: { text: title, side: "right" },
+      title: { text: title, side: "right", font: { size: 0.86 * rem } },
       thickness: 0.6 * rem,
       outlinewidth: 0,
       xpad: 0.2 * rem,
       ypad: 0,
-      ...(layer === "counts" && limit < 6 ? { dtick: 1 } : { nticks: 7 }),
+      nticks: 7,
     },
     hovertemplate: "%{x:.1f}°, %{y:.1f}°: %{z:,.4~r}<extra></extra>",
   };
@@ -74,7 +74,7 @@ function draw(body) {
 
 function caption(map) {
   if (map.state === "down") return "no exposure yet";
-  const exposure = duration(3600 * map.exposure_hours);
+  const exposure = map.exposure_hours < 2 ? duration(3600 * map.exposure_hours) : `${number(map.exposure_hours, 1)} h`;
   if (map.u == null) return `${number(map.n_on)} on in ${exposure}; no background yet`;
   const background = number(map.n_background, map.n_background < 1000 ? 1 : 0);
   return `U = ${signed(map.u, 2)} · ${number(map.n_on)} on, ${background} expected · ${exposure}`;
@@ -92,7 +92,7 @@ on("maps", ({ targets }) => {
     setText(`${body}-bin`, caption(targets[body]));
     byId(`${body}-bin`).title = targets[body].remark;
   }
-  setText("map-key", `○ disc  ◌ ${targets.sun.radius_deg}° search bin`);
+  setText("map-key", `○ disc\u2003◌ ${targets.sun.radius_deg}° search bin`);
   const measured = Object.values(targets).some((map) => map.u != null);
   if (!pickedByHand) byId("map-layer").querySelector(`[value=${measured ? "u" : "counts"}]`).checked = true;
 });

@@ -5,13 +5,12 @@ import { plotlyScale, quantile, SEQUENTIAL } from "./colours.js";
 import { byId, cssColour, remPx, setText } from "./dom.js";
 import { number } from "./format.js";
 import { blank, position } from "./pond.js";
-import { drawing, store } from "./store.js";
+import { store } from "./store.js";
 
 const REACH_M = 45;
 const radians = (degrees) => (degrees * Math.PI) / 180;
 
-function drawFront() {
-  const event = store.shown;
+export function drawFront(event) {
   const traces = [];
   let range = [-50, 50];
   if (event) {
@@ -45,8 +44,7 @@ function edgesOf({ trains }, channel) {
   return Array.from({ length: trains.n_edges[place] }, (_, i) => [trains.edge_ns[first + i], trains.rising[first + i]]);
 }
 
-function drawTrain() {
-  const event = store.shown;
+export function drawTrain(event) {
   const canvas = byId("train");
   const context = blank(canvas);
   if (!event) return setText("train-facts", "Click a PMT for its edge train");
@@ -80,6 +78,3 @@ function drawTrain() {
   context.lineWidth = 1.3;
   context.stroke();
 }
-
-drawing(byId("front-chart"), ["plotly", "shown"], drawFront, 0);
-drawing(byId("train"), ["shown", "channel"], drawTrain, 0);

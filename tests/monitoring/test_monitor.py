@@ -1,0 +1,99 @@
+"""Alarms about the computers, the life of an alarm, and the history that pages are given."""
+
+import pytest
+
+from milagro.configs.settings import Settings
+from milagro.daq.status import Counts, Disk, Latency, RoleStatus
+from milagro.monitoring.dashboard.history import POINTS, RateHistory
+from milagro.monitoring.monitor import Monitor
+from tests.monitoring.fakes import START_NS, FakeFeed, digest_of, status_at
+
+LOW_DISK = Disk(free_bytes=900_000_000, low=True)
+
+
+def worker(time_s, latency_s, cpu_share, state="ready"):
+    return RoleStatus(
+        role="reconstructor",
+        name="reconstructor-1",
+        pid=1,
+        state=state,
+        batches=round(2 * time_s),
+        latency=Latency(recent_s=latency_s),
+        cpu_s=cpu_share * time_s,
+    )
+
+
+def losing(time_s, share):
+    n = round(1000 * time_s)
+    return Counts(triggered=n, dead_time={"pipeline_full": round(share * n)})
+
+
+@pytest.mark.parametrize(
+    ("fields_at", "kinds"),
+    [
+        (lambda t: {"roles": [worker(t, 0.02, 0.05)]}, []),
+        (lambda t: {"roles": [worker(t, 0.6, 0.02)]}, ["slow_worker"]),
+        (lambda t: {"roles": [worker(t, 0.6, 0.9)]}, []),  # flat out, at full speed
+        (lambda t: {"roles": [worker(t, 0.6, 0.0)], "state": "paused"}, []),
+        (lambda t: {"roles": [worker(t, 0.0, 0.0, "lost")]}, ["role_lost"]),
+        (lambda t: {"counts": losing(t, 0.2)}, ["dead_time"]),
+        (lambda t: {"counts": losing(t, 0.01)}, []),
+        (lambda t: {"counts": losing(t, 0.2), "mode": "replay"}, []),
+        (lambda t: {"disk": LOW_DISK}, ["low_disk"]),
+    ],
+)
+def test_the_status_document_betrays_trouble_in_the_computers(monitor, feed, fields_at, kinds):
+    for time_s in range(2, 12):
+        monitor.take(status_at(time_s, **fields_at(time_s)))
+    assert [alarm["kind"] for alarm in feed.alarms] == kinds
+    assert all(alarm["advice"] for alarm in feed.alarms)
+
+
+def test_one_odd_look_raises_nothing(monitor, feed):
+    for time_s in range(2, 12):
+        monitor.take(status_at(time_s, disk=LOW_DISK if time_s % 2 else Disk()))
+    assert feed.entries == []
+
+
+async def test_a_restarted_monitor_takes_over_its_predecessors_alarms(monitor, feed):
+    for time_s in (2, 3):
+        monitor.take(status_at(time_s, disk=LOW_DISK))
+    assert (await monitor.command({"action": "acknowledge"})).accepted
+
+    second_feed = FakeFeed()
+    successor = Monitor(second_feed, Settings())
+    for update in (*feed.entries, status_at(4, disk=LOW_DISK), status_at(5, disk=LOW_DISK)):
+        successor.take(update)
+    assert [(a["number"], a["acknowledged"]) for a in second_feed.alarms] == [(1, True)]
+    for time_s in (6, 7):
+        successor.take(status_at(time_s))
+    assert [entry.text for entry in second_feed.entries] == ["Low disk: cleared."]
+
+
+def test_a_source_that_falls_silent_is_a_rate_excursion(monitor, feed):
+    for time_s in range(20):
+        monitor.take(digest_of(time_s, time_s + 1, 1700 if time_s < 10 else 0))
+    assert [entry.text for entry in feed.entries] == [
+        "Rate excursion. 0 Hz, against the usual 1,700 Hz."
+    ]
+
+
+def test_history_spans_a_long_run_in_bounded_room():
+    history = RateHistory()
+    for time_s in range(5000):
+        history.add(digest_of(time_s, time_s + 0.8, 8))
+        history.close_point(status_at(time_s + 1, counts=losing(time_s + 1, 0.002)))
+    recent, whole = history.document(START_NS).values()
+    assert len(recent["time_s"]) == POINTS >= len(whole["time_s"])
+    assert whole["time_s"][0] < 50
+    assert whole["time_s"][-1] == recent["time_s"][-1] == 4999.8
+    assert set(whole["rate_hz"]) == {10}  # per live second
+    assert set(whole["lost_hz"]["pipeline_full"]) == {2}
+
+
+def test_history_goes_back_with_a_replay():
+    history = RateHistory()
+    for time_s in (*range(10), 3, 4):
+        history.add(digest_of(time_s, time_s + 1, 10))
+        history.close_point(status_at(time_s + 1))
+    assert history.document(START_NS)["recent"]["time_s"] == [1, 2, 3, 4, 5]
