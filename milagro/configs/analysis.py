@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from milagro.configs.section import Section
 
@@ -16,10 +16,15 @@ class AnalysisSettings(Section):
     """The gamma/hadron cut; 0 keeps the hadrons."""
     window_s: int = Field(7200, ge=60, le=86400)
     """Length of a background window. Windows start at multiples of it in GPS time."""
-    bin_radius_deg: float = Field(1.26, ge=0.05, le=5, multiple_of=0.01)
-    """Radius of the bin in which a target's events are counted."""
+    bin_radius_deg: float = Field(1.26, ge=0.05, le=5)
+    """Radius of the bin in which a target's events are counted, to the nearest 0.01°."""
     veto_deg: float = Field(5.0, ge=1, le=15)
     """Events this close to the Sun, the Moon, the Crab or the target stay out of the background."""
+
+    @field_validator("bin_radius_deg")
+    @classmethod
+    def _in_hundredths(cls, radius_deg: float) -> float:
+        return round(radius_deg, 2)
 
     @model_validator(mode="after")
     def _bin_lies_within_the_veto(self) -> Self:

@@ -42,14 +42,18 @@ def track(site: Site, target: Target, time_gps_ns: ArrayLike) -> Track:
     """The apparent, topocentric place of a target. One time gives arrays of length 1."""
     time = np.array(time_gps_ns, np.int64).ravel()
     if not (isinstance(target, str) and target in RADIUS_M):
-        ra_deg, dec_deg = CRAB_DEG if target == "crab" else target
-        return Track(*to_local(site, time, ra_deg, dec_deg), np.zeros(len(time)))
+        return Track(*to_local(site, time, *fixed_place_deg(target)), np.zeros(len(time)))
     days, row = by_day(time, partial(_day_of, target))
     latitude_rad, longitude_rad = site_rad(site)
     observer_m = erfa.gd2gc(erfa.WGS84, 0.0, latitude_rad, site.altitude_m)
     return Track(
         *_track(latitude_rad, longitude_rad, observer_m, RADIUS_M[target], days, row, time)
     )
+
+
+def fixed_place_deg(target: Target) -> tuple[float, float]:
+    """Right ascension and declination of a target other than the Sun and the Moon."""
+    return {"crab": CRAB_DEG}[target] if isinstance(target, str) else target
 
 
 def next_rise_gps_ns(

@@ -7,7 +7,7 @@ import numpy as np
 from milagro.configs.site import Site
 from milagro.kernels import inlined
 from milagro.sky.coordinates import unit_vectors
-from milagro.sky.ephemeris import Target, geomagnetic_pole_deg, track
+from milagro.sky.ephemeris import Target, fixed_place_deg, geomagnetic_pole_deg, track
 from milagro.sky.target_map import AXIS_DEG, DISTANCE_DEG, PIXEL_DEG, PIXELS, REACH_DEG
 
 PIXEL_SR = math.radians(PIXEL_DEG) ** 2
@@ -24,19 +24,38 @@ def frames(site: Site, target: Target, time_gps_ns: np.ndarray) -> np.ndarray:
     that is always along x.
     """
     place = track(site, target, time_gps_ns)
-    pole = geomagnetic_pole_deg(site) if target in MOVING else track(site, (0, 90), time_gps_ns)
+    if target in MOVING:
+        north = geomagnetic_pole_deg(site)
+    else:
+        ra_deg, dec_deg = fixed_place_deg(target)
+        north = track(site, (ra_deg, dec_deg + 90), time_gps_ns)[:2]
     centre = unit_vectors(-place.hour_angle_deg, place.declination_deg)
-    west = np.cross(centre, unit_vectors(-pole[0], pole[1]))
+    west = np.cross(centre, unit_vectors(-north[0], north[1]))
     west /= np.linalg.norm(west, axis=1, keepdims=True)
     return np.stack([west, np.cross(west, centre), centre], axis=1)
 
 
+def fixed_frame(target: Target) -> np.ndarray:
+    """The same three rows for a fixed target, along the axes of J2000."""
+    ra_deg, dec_deg = fixed_place_deg(target)
+    return unit_vectors([ra_deg - 90, ra_deg, ra_deg], [0, dec_deg + 90, dec_deg])
+
+
+def sky_place_deg(target: Target, x_deg: float, y_deg: float) -> tuple[float, float]:
+    """Right ascension and declination of a point on a fixed target's map."""
+    x, y, z = _unproject(np.radians(x_deg), np.radians(y_deg)) @ fixed_frame(target)
+    return math.degrees(math.atan2(y, x)) % 360, math.degrees(math.asin(z))
+
+
 def pixel_vectors() -> np.ndarray:
     """The pixels' centres along a frame's three axes: shape (3, pixels)."""
-    x, y = np.meshgrid(np.radians(AXIS_DEG), np.radians(AXIS_DEG))
+    return _unproject(*np.meshgrid(np.radians(AXIS_DEG), np.radians(AXIS_DEG))).reshape(3, -1)
+
+
+def _unproject(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     squared = x**2 + y**2
     shrink = np.sqrt(1 - squared / 4)
-    return np.stack([x * shrink, y * shrink, 1 - squared / 2]).reshape(3, -1)
+    return np.stack([x * shrink, y * shrink, 1 - squared / 2])
 
 
 @inlined

@@ -8,7 +8,7 @@ import numpy as np
 
 from milagro.sky.projection import RING_DEG, RINGS, bin_sums, central_sum
 from milagro.sky.statistics import gaussian_warning, sigma_counts, u_statistic
-from milagro.sky.target_map import PIXELS, State, TargetMap
+from milagro.sky.target_map import DISTANCE_DEG, PIXELS, REACH_DEG, State, TargetMap
 
 MIN_BACKGROUND = 10.0
 """Fewer expected events than this get no U."""
@@ -61,6 +61,10 @@ class Tally:
         """Counts and background in rings about the target, from 0 out to each edge."""
         within = np.array([(0, 0, 0), *(self.central(edge) for edge in edges_deg)])
         return np.diff(within[:, 0]), np.diff(within[:, 1])
+
+    def covered_deg(self) -> float:
+        """How far from the target every pixel has a background."""
+        return float(DISTANCE_DEG[self.background <= 0].min(initial=REACH_DEG))
 
     def result(self, name: str, radius_deg: float) -> TargetMap:
         n_on, n_background, weighted = self.central(radius_deg)

@@ -1,0 +1,1 @@
+"""Long periods as resumable chunks, on local processes or a Dask cluster."""

@@ -1,0 +1,111 @@
+"""A campaign's folder: its plan, and the work that is finished."""
+
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+from pydantic import BaseModel, ValidationError
+
+from milagro.configs.calibration import Calibration
+from milagro.configs.loading import dump_run_settings, load_settings
+from milagro.configs.settings import Settings
+from milagro.daq.durable import replacing
+from milagro.daq.run_directory import CALIBRATION, CONFIG
+from milagro.errors import InputError
+from milagro.offline.campaign.chunk import Chunk
+from milagro.offline.campaign.schedule import chunk_spans
+from milagro.sky.coordinates import separation_deg
+from milagro.sky.ephemeris import CRAB_DEG, Target
+
+PLAN = "campaign.json"
+FORMAT = 1
+
+
+class Plan(BaseModel):
+    format: int = FORMAT
+    chunks_gps_ns: list[tuple[int, int]] = []
+    replays: dict[str, str] = {}
+    """For a batch of replays: each new run's name, and the run that it is made from."""
+    fingerprint: str = ""
+    """Of the replays' settings and calibrations."""
+
+
+def is_campaign(path: Path) -> bool:
+    return (path / PLAN).is_file()
+
+
+def targets_of(settings: Settings) -> tuple[Target, ...]:
+    """The targets of a restricted sky; else the Sun, the Moon, the Crab and every point source."""
+    if settings.sources.restrict.shape != "sky":
+        return tuple(dict.fromkeys(settings.sources.restrict.targets))
+    places = dict.fromkeys((point.ra_deg % 360, point.dec_deg) for point in settings.sources.points)
+    return "sun", "moon", "crab", *(at for at in places if separation_deg(*at, *CRAB_DEG) > 0.01)
+
+
+class Campaign:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            document = json.loads((path / PLAN).read_bytes())
+            if document["format"] > FORMAT:
+                raise InputError(
+                    f"{path / PLAN}: format {document['format']} needs a newer milagro-daq"
+                )
+            self.plan = Plan.model_validate(document)
+        except (ValueError, KeyError, TypeError, ValidationError):
+            raise InputError(f"{path / PLAN}: damaged, or not a campaign's plan") from None
+        self.sources = self.plan.replays
+
+    @classmethod
+    def create(cls, path: Path, settings: Settings, calibration: Calibration) -> Self:
+        (path / "chunks").mkdir(parents=True)
+        calibration.save(path / CALIBRATION)
+        (path / CONFIG).write_text(dump_run_settings(settings), encoding="utf-8")
+        return cls._planned(path, Plan(chunks_gps_ns=chunk_spans(settings)))
+
+    @classmethod
+    def create_replays(cls, path: Path, replays: dict[str, str], fingerprint: str) -> Self:
+        (path / "runs").mkdir(parents=True)
+        return cls._planned(path, Plan(replays=replays, fingerprint=fingerprint))
+
+    @classmethod
+    def _planned(cls, path: Path, plan: Plan) -> Self:
+        with replacing(path / PLAN) as draft:
+            draft.write_text(plan.model_dump_json() + "\n", encoding="utf-8")
+        return cls(path)
+
+    @cached_property
+    def settings(self) -> Settings:
+        return load_settings(self.path / CONFIG)
+
+    @property
+    def targets(self) -> tuple[Target, ...]:
+        return targets_of(self.settings)
+
+    def chunk_path(self, number: int) -> Path:
+        return self.path / "chunks" / f"{number:04d}.npz"
+
+    def finished(self) -> list[int]:
+        return [n for n in range(len(self.plan.chunks_gps_ns)) if self.chunk_path(n).exists()]
+
+    def chunks(self, all_sky: bool = False) -> Iterator[Chunk]:
+        """The finished ones, in order of time."""
+        for number in self.finished():
+            try:
+                yield Chunk.load(self.chunk_path(number), all_sky)
+            except InputError as error:
+                raise InputError(f"{error}; remove it and resume the campaign") from None
+
+    def replayed_runs(self) -> list[Path]:
+        return [run for name in self.sources if (run := self.path / "runs" / name).is_dir()]
+
+    def caveats(self) -> list[str]:
+        done = len(self.finished()) + len(self.replayed_runs())
+        planned = len(self.plan.chunks_gps_ns) + len(self.sources)
+        if not done:
+            raise InputError(
+                f"{self.path}: nothing is finished yet; resume it with `milagro campaign`"
+            )
+        return [f"{self.path}: only {done} of {planned} chunks are finished."] * (done < planned)

@@ -1,0 +1,1 @@
+"""Event lists from anywhere: FITS, Parquet and text tables."""

@@ -1,0 +1,94 @@
+"""A FITS table, plain or compressed, read a piece at a time."""
+
+import gzip
+import warnings
+import zlib
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from astropy.io import fits
+
+from milagro.errors import InputError
+from milagro.offline.event_lists.table import Piece, Table, rows_from
+
+PIECE_BYTES = 2**23
+_DAMAGE = (OSError, EOFError, ValueError, TypeError, KeyError, zlib.error, fits.VerifyError)
+
+
+def open_fits(path: Path, gzipped: bool) -> Table:
+    try:
+        with warnings.catch_warnings(action="ignore"), fits.open(path, memmap=False) as hdus:
+            tables = [hdu for hdu in hdus if isinstance(hdu, fits.BinTableHDU)]
+            named = [hdu for hdu in tables if hdu.name.upper() == "EVENTS"]
+            if len(named) > 1:
+                raise InputError(f"{path}: has {len(named)} EVENTS tables; save one to a file")
+            if not tables:
+                raise InputError(f"{path}: has no binary table of events; is it a map?")
+            events = (named or tables)[0]
+            header = {**hdus[0].header, **events.header}
+            ours = header.get("CREATOR") == "milagro-daq"
+            layout = (events.fileinfo()["datLoc"], events.header["NAXIS2"], events.columns)
+            return Table(
+                names=events.columns.names,
+                units=[column.unit or "" for column in events.columns],
+                read=partial(_read, path, gzipped, *layout),
+                header=header,
+                good_times=_good_times(tables),
+                notes=tuple(
+                    events.header.get(f"NOTE{n}")
+                    for n in range(1, 100)
+                    if ours and f"NOTE{n}" in header
+                ),
+            )
+    except _DAMAGE as error:
+        cause = " ".join(str(error).split())[:80]
+        raise InputError(f"{path}: damaged or cut short ({cause}); fetch it again") from None
+
+
+def _good_times(tables: Sequence[fits.BinTableHDU]) -> np.ndarray | None:
+    for table in tables:
+        if table.name.upper() in ("GTI", "STDGTI"):
+            return np.column_stack([table.data["START"], table.data["STOP"]]).astype(np.float64)
+    return None
+
+
+def _read(
+    path: Path,
+    gzipped: bool,
+    offset: int,
+    n_rows: int,
+    columns: fits.ColDefs,
+    wanted: Sequence[int],
+) -> Iterator[Piece]:
+    """astropy would hold the whole table, so the rows are taken from the file directly."""
+    row_type = columns.dtype.newbyteorder(">")
+    step = max(PIECE_BYTES // row_type.itemsize, 1)
+    for index in wanted:
+        if row_type[index].shape:
+            raise InputError(f"{path}: column {columns[index].name} holds several values a row")
+    with gzip.open(path) if gzipped else path.open("rb") as file:
+        for first in range(0, n_rows, step):
+            count = min(step, n_rows - first)
+            try:
+                file.seek(offset + first * row_type.itemsize)
+                rows = np.frombuffer(file.read(count * row_type.itemsize), row_type, count)
+            except _DAMAGE:
+                raise InputError(
+                    f"{path}: damaged or cut short within its {n_rows} rows; fetch it again"
+                ) from None
+            found = {i: _values(rows[columns[i].name], columns[i]) for i in wanted}
+            yield Piece(found, rows_from(first))
+
+
+def _values(stored: np.ndarray, column: fits.Column) -> pa.Array:
+    if stored.dtype.kind == "S":
+        return pa.array(np.char.decode(stored, "latin-1"))
+    if column.format.endswith("L"):
+        return pa.array(stored == ord("T"))
+    values = stored.astype(stored.dtype.newbyteorder("="))
+    if column.bscale or column.bzero:
+        values = values * float(column.bscale or 1) + float(column.bzero or 0)
+    return pa.array(values)

@@ -1,0 +1,221 @@
+"""Maps and counts of some targets, from any mix of runs, campaigns and event lists."""
+
+import tempfile
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from milagro.configs.analysis import AnalysisSettings
+from milagro.configs.loading import load_settings
+from milagro.configs.settings import Settings
+from milagro.configs.site import Site
+from milagro.errors import InputError
+from milagro.offline.sky import methods
+from milagro.offline.sky.inputs import Inputs
+from milagro.offline.sky.time_order import TimeOrder
+from milagro.sky import spans
+from milagro.sky.ephemeris import Target
+from milagro.sky.maps import selections, target_name
+from milagro.sky.projection import MOVING
+from milagro.sky.tally import Tally
+from milagro.sky.target_map import TargetMap
+
+if TYPE_CHECKING:
+    from milagro.sky.all_sky import SkySums
+
+PATCH_CONCENTRATION = 0.94
+"""That of a disc 28° in radius; no open sky's events lie closer together."""
+
+
+@dataclass(eq=False)
+class Survey:
+    settings: Settings | None
+    """Of the first run or campaign; None for lists alone."""
+    analysis: AnalysisSettings
+    fidelity: str | None
+    method: methods.Method = "integration"
+    tallies: dict[str, Tally] = field(default_factory=lambda: defaultdict(Tally))
+    all_sky: "SkySums | None" = None
+    n_events: int = 0
+    period_ns: tuple[int, int] | None = None
+    exposure_known: bool = True
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def maps(self) -> dict[str, TargetMap]:
+        """By target; the Moon also has `moon_day` and `moon_night`."""
+        radius_deg = self.analysis.bin_radius_deg
+        return {name: tally.result(name, radius_deg) for name, tally in self.tallies.items()}
+
+    def cover(self, start_ns: int, stop_ns: int) -> None:
+        first_ns, last_ns = self.period_ns or (start_ns, stop_ns)
+        self.period_ns = int(min(first_ns, start_ns)), int(max(last_ns, stop_ns))
+
+    def add_sky(self, sums: "SkySums") -> None:
+        if self.all_sky is None:
+            self.all_sky = sums
+        elif sums.radius_deg == self.all_sky.radius_deg:
+            self.all_sky += sums
+        else:
+            self.notes.append(
+                "The all-sky map leaves out inputs that were mapped with another bin."
+            )
+
+
+def survey(
+    paths: Sequence[Path | str],
+    targets: Sequence[Target] = ("sun", "moon"),
+    radius_deg: float | None = None,
+    *,
+    overrides: Sequence[str] = (),
+    site: Site | None = None,
+    clock: str | None = None,
+    method: methods.Method | None = None,
+    all_sky: bool = False,
+    progress: Callable[[str], None] = lambda doing: None,
+) -> Survey:
+    """`overrides` change `analysis` settings, as `--set` does. Raises InputError."""
+    inputs = Inputs(paths, site, clock)
+    analysis = load_settings(
+        None,
+        overrides,
+        base=inputs.settings or Settings(),
+        flags={"analysis.bin_radius_deg": radius_deg},
+        only=("analysis",),
+    ).analysis
+    inputs.check(analysis)
+    result = Survey(inputs.settings, analysis, inputs.fidelity)
+    if inputs.campaigns and method == "surroundings":
+        raise InputError("--background: a campaign's maps were made by direct integration")
+    _add_campaigns(result, inputs, targets, all_sky)
+    if inputs.runs or inputs.lists:
+        with tempfile.TemporaryFile() as scratch:
+            order = TimeOrder(scratch)
+            inputs.gather(order, analysis, progress)
+            progress(f"Mapping {order.rows:,} events")
+            result.method = method or _choose_method(result, inputs, order)
+            _add_events(result, inputs, order, targets, all_sky)
+    result.notes = list(dict.fromkeys([*inputs.notes, *result.notes]))
+    return result
+
+
+def _add_campaigns(
+    result: Survey, inputs: Inputs, targets: Sequence[Target], all_sky: bool
+) -> None:
+    names = [name for target in targets for name in selections(target)]
+    for campaign in inputs.campaigns:
+        mapped = [target_name(target) for target in campaign.targets]
+        if not set(mapped) & set(names):
+            raise InputError(
+                f"{campaign.path}: has no map of {names[0]}; a campaign keeps no events, and this "
+                f"one mapped {' and '.join(mapped)}"
+            )
+        repeated = 0
+        for chunk in campaign.chunks(all_sky):
+            if spans.length_ns(spans.without(chunk.live, inputs.claimed)) < spans.length_ns(
+                chunk.live
+            ):
+                repeated += 1
+                continue
+            for name in names:
+                result.tallies[name] += chunk.tallies.get(name) or Tally()
+            if chunk.all_sky:
+                result.add_sky(chunk.all_sky)
+            if len(chunk.live):
+                result.cover(chunk.live[0, 0], chunk.live[-1, 1])
+            inputs.claimed = spans.union(inputs.claimed, chunk.live)
+            result.n_events += chunk.counts["selected"]
+            result.notes += chunk.notes
+        if repeated:
+            result.notes.append(
+                f"{campaign.path}: {repeated} chunks overlap another input; left out."
+            )
+        if (own_deg := campaign.settings.analysis.bin_radius_deg) != result.analysis.bin_radius_deg:
+            result.notes.append(
+                f"A campaign's growth curve and all-sky map keep its {own_deg}° bin."
+            )
+
+
+def _choose_method(result: Survey, inputs: Inputs, order: TimeOrder) -> methods.Method:
+    if inputs.emulated:
+        return "integration"
+    if inputs.site and all(each.dated for each in inputs.lists):
+        why = methods.obstacle(
+            methods.located(order.blocks(), inputs.site), result.analysis.window_s
+        )
+    else:
+        patch = inputs.concentration > PATCH_CONCENTRATION
+        why = "The events cover only a region of the sky" if patch else ""
+    if why:
+        result.notes.append(f"{why}, so the background comes from the target's surroundings.")
+    return "surroundings" if why else "integration"
+
+
+def _add_events(
+    result: Survey, inputs: Inputs, order: TimeOrder, targets: Sequence[Target], all_sky: bool
+) -> None:
+    integrating, analysis, site = result.method == "integration", result.analysis, inputs.site
+    needs_site = integrating or any(target in MOVING for target in targets)
+    if needs_site:
+        for each in inputs.lists:
+            each.require_dates_and_site("for direct integration" if integrating else "to track it")
+    dated = all(each.dated for each in inputs.lists)
+    period_ns = (
+        min([order.first_ns, *inputs.live[:1, 0]]),
+        max([order.last_ns, *inputs.live[-1:, 1]]),
+    )
+    if dated and period_ns[0] <= period_ns[1]:
+        result.cover(*period_ns)
+    guessed = [each.path.name for each in inputs.lists if each.live is None]
+    if guessed and integrating:
+        result.notes.append(
+            f"{guessed[0]} has no good time intervals; exposure is from its events."
+        )
+    result.exposure_known = integrating or bool(site and dated and not guessed)
+
+    def blocks(with_sky: bool) -> Iterator[np.ndarray]:
+        stream = methods.located(order.blocks(), site) if needs_site and site else order.blocks()
+        return _also_all_sky(stream, result, site or Site()) if with_sky else stream
+
+    if integrating:
+        assert site is not None
+        tallies = methods.integrate(blocks(all_sky), inputs.live, site, analysis, targets)
+        for name, tally in tallies.items():
+            result.tallies[name] += tally
+    for number, target in enumerate(() if integrating else targets):
+        live = inputs.live if result.exposure_known else None
+        stream = blocks(all_sky and not number)
+        around = methods.surround(stream, period_ns, live, site, analysis, target)
+        if not around.covers_target():
+            raise InputError(
+                f"--target: the events do not cover a bin of {analysis.bin_radius_deg}° around "
+                f"{target_name(target)}; check the target, and the unit of RA"
+            )
+        result.tallies[target_name(target)], misfit = around.tally()
+        if misfit > 5:
+            result.notes.append(
+                f"The surroundings are not smooth (χ² is {misfit:.0f} σ too large): another source "
+                "or a hole in the list biases the background."
+            )
+    result.n_events += order.rows - order.repeated
+    if order.repeated:
+        result.notes.append(f"{order.repeated} events are in more than one list and counted once.")
+
+
+def _also_all_sky(blocks: Iterator[np.ndarray], result: Survey, site: Site) -> Iterator[np.ndarray]:
+    from milagro.sky.all_sky import AllSky
+
+    sky = AllSky(site, result.analysis)
+    names = ("time_gps_ns", "hour_angle_deg", "declination_deg", "ra_deg", "dec_deg")
+    for block in blocks:
+        if result.method == "integration":
+            sky.add_events(*(block[name] for name in names))
+        else:
+            sky.add_counts(block["ra_deg"], block["dec_deg"])
+        yield block
+    result.add_sky(sky.sums())
