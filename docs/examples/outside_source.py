@@ -14,6 +14,7 @@ import zmq
 BATCH_NS, EVENTS = 100_000_000, 50
 CHANNELS = np.arange(450)  # the top layer: rows of 25 PMTs from west to east, 2.8 m apart
 EAST_M = (CHANNELS % 25 - 12) * 2.8
+WIDTH = np.where(np.hypot(EAST_M, (CHANNELS // 25 - 8.5) * 2.8) < 10, 350, 100)  # a bright core
 
 socket = zmq.Context().socket(zmq.DEALER)
 socket.connect(sys.argv[1])
@@ -29,7 +30,7 @@ def send(kind, seq=0, columns=None, **fields):
 def showers(start_gps_ns):
     arrival_ns = -EAST_M * np.sin(np.radians(20)) / 0.2998
     rising = np.round(1600 + 2 * arrival_ns).astype(int)  # counts of 0.5 ns
-    edges = np.column_stack([rising | 0x8000, rising + 300]).ravel()
+    edges = np.column_stack([rising | 0x8000, rising + WIDTH]).ravel()
     return {
         "time_gps_ns": start_gps_ns + np.arange(EVENTS, dtype="<i8") * (BATCH_NS // EVENTS),
         "trigger": np.zeros(EVENTS, "u1"),

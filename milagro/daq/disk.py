@@ -9,6 +9,7 @@ from milagro.daq.status import Disk
 
 TABLES_PER_RAW_BYTE = {"full": 0.09, "fast": 1.0}
 """`events/` and `truth/` against unprescaled `raw/`: what prescaling cannot save."""
+STOPPED_FOR_DISK = "the run was stopped before the disk filled"
 _WARNING_S = 600.0
 _REACTION_S = 2.0
 

@@ -1,9 +1,12 @@
 """Writing that a crash or a power cut cannot leave half done."""
 
+import asyncio
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+SYNC_S = 0.5
 
 
 class AppendFile:
@@ -36,6 +39,14 @@ def sync_path(path: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+async def keep_synced(paths: Callable[[], Iterable[Path]]) -> None:
+    """This bounds what a power cut can cost, and holds up no write."""
+    while True:
+        await asyncio.sleep(SYNC_S)
+        for path in paths():
+            await asyncio.to_thread(sync_path, path)
 
 
 @contextmanager

@@ -115,5 +115,6 @@ def _tcp(socket: zmq.Socket, host: str, port: int) -> str:
 
 
 def _unusable(what: str, error: OSError | zmq.ZMQError) -> InputError:
-    cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or str(error)
+    number = error.errno or 0
+    cause = os.strerror(number) if number > 0 else error.strerror or str(error)
     return InputError(f"{what}: {cause.lower()}; choose another address")

@@ -11,7 +11,7 @@ import sys
 import time
 import uuid
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import psutil
 import zmq
@@ -36,7 +36,7 @@ class RunAborted(Exception):
 def send_now(socket: zmq.asyncio.Socket, parts: list[Any]) -> bool:
     """Queue a message without waiting. False if there is no connection, or no room."""
     try:
-        socket.send_multipart(parts, zmq.DONTWAIT, copy=False).result()
+        cast(asyncio.Future[Any], socket.send_multipart(parts, zmq.DONTWAIT, copy=False)).result()
     except zmq.ZMQError as error:
         if error.errno in (zmq.EAGAIN, zmq.EHOSTUNREACH):
             return False
@@ -155,7 +155,7 @@ class Link:
             if self.joined:
                 self._send(Message("heartbeat", self._report | vital_signs()))
                 await asyncio.sleep(TICK_S)
-            elif await self._socket.poll(round(1000 * TICK_S), zmq.POLLOUT):
+            elif await self._socket.poll(timeout=round(1000 * TICK_S), flags=zmq.POLLOUT):
                 self._send(Message("hello", self._hello | self._report))
                 await asyncio.sleep(TICK_S)
             self._silent_ticks += 1

@@ -17,10 +17,11 @@ from milagro.daq.protocol import Remark
 from milagro.daq.raw_files import Loss, Record
 from milagro.daq.run_directory import Run
 from milagro.daq.source import PACE_ACTIONS
-from milagro.daq.spans import SECOND_NS, Span
+from milagro.daq.spans import Span
 from milagro.daq.status import Condition
 from milagro.daq.tasks import until_one_ends
 from milagro.errors import InputError
+from milagro.sky.time import SECOND_NS
 
 _MAX_BUNDLE_BYTES = 2**23
 _MAX_BUNDLE_FRAMES = 500

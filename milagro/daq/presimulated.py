@@ -7,10 +7,8 @@ import numpy as np
 from milagro.configs.settings import Settings
 from milagro.daq.emitter import Conditions, Emission, Emitter
 from milagro.daq.raw import RawEvents
-from milagro.daq.raw_files import join_raw
-from milagro.daq.spans import SECOND_NS
 from milagro.errors import InputError
-from milagro.sky.time import gps_ns
+from milagro.sky.time import SECOND_NS, gps_ns
 
 
 class Presimulated:
@@ -44,4 +42,6 @@ class Presimulated:
             at += len(pieces[-1])
         number = np.arange(stop - first, dtype=np.int64)
         time_gps_ns = self._start_gps_ns + (first + number) * self._period_ns
-        return Emission(replace(join_raw(pieces), event=number, time_gps_ns=time_gps_ns))
+        return Emission(
+            replace(RawEvents.concatenate(pieces), event=number, time_gps_ns=time_gps_ns)
+        )

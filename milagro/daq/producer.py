@@ -11,9 +11,9 @@ from milagro.daq.control import Command, Seek, parse_command
 from milagro.daq.link import Link
 from milagro.daq.messages import Message
 from milagro.daq.protocol import Credit, Welcome
-from milagro.daq.spans import SECOND_NS
 from milagro.daq.steering import Steering
 from milagro.daq.tasks import woken
+from milagro.sky.time import SECOND_NS
 
 _OUTBOX_BATCHES = 3
 """A source that can wait does so when this many are unacknowledged."""

@@ -3,8 +3,9 @@
 import hashlib
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, JsonValue
 
+from milagro.configs.corrections import Corrections
 from milagro.configs.settings import Settings
 from milagro.daq.spans import Count, Span
 from milagro.daq.status import Condition, Role, Target
@@ -17,12 +18,16 @@ Text = Annotated[str, Field(max_length=4000)]
 Name = Annotated[str, Field(max_length=100)]
 
 _CHECKED_TABLES = {
-    "source": ("site", "sources", "showers", "laser", "detector", "trigger", "faults"),
+    "source": ("site", "sources", "showers", "corsika", "laser", "detector", "trigger", "analysis"),
     "reconstructor": ("site", "reconstruction", "analysis"),
     "mapper": ("site", "analysis"),
 }
-# A path may differ from host to host. What a calibration holds is checked apart.
-_PATHS = {"reconstruction": {"calibration", "corrections"}, "sources": {"response"}}
+# A path may differ from host to host. What its file holds is checked apart.
+_PATHS = {
+    "reconstruction": {"calibration", "corrections"},
+    "sources": {"response"},
+    "corsika": {"files"},
+}
 
 
 class Header(BaseModel):
@@ -106,7 +111,7 @@ class Findings(Header):
 
 
 class Alarms(Header):
-    alarms: list[dict[str, Any]] = Field(max_length=1000)
+    alarms: list[dict[str, JsonValue]] = Field(max_length=1000)
 
 
 def fingerprint(role: str, settings: Settings, calibration_sha256: str = "") -> dict[str, str]:
@@ -116,7 +121,10 @@ def fingerprint(role: str, settings: Settings, calibration_sha256: str = "") -> 
         for name in _CHECKED_TABLES.get(role, ())
     }
     if role == "source":
-        texts["run"] = settings.run.model_dump_json(include={"seed", "fidelity"})
+        texts["run"] = settings.run.model_dump_json(include={"start", "seed", "fidelity"})
     if role == "reconstructor":
         texts["calibration"] = calibration_sha256
+        texts["corrections"] = Corrections.load(
+            settings.reconstruction.corrections
+        ).model_dump_json()
     return {name: hashlib.sha256(text.encode()).hexdigest()[:16] for name, text in texts.items()}

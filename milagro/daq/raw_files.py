@@ -4,12 +4,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from milagro.daq.durable import AppendFile, sync_path
 from milagro.daq.frames import Damage, Frame, read_frames
 from milagro.daq.messages import Malformed
-from milagro.daq.raw import RawEvents
 from milagro.daq.spans import Span
 
 SUFFIX = ".frames"
@@ -113,17 +110,3 @@ def _loss(before: Span, after: Span, troubles: list[str]) -> Loss:
     )
     lost = f"events {before.next_event} to {after.first_event - 1} are lost"
     return Loss(span, f"{troubles[0]}; {lost if n_lost else 'no event is lost'}", at_end=False)
-
-
-def join_raw(batches: Sequence[RawEvents]) -> RawEvents:
-    """Consecutive batches as one."""
-    if len(batches) <= 1:
-        return batches[0] if batches else RawEvents.empty()
-    columns = {}
-    for name, dtype, _ in RawEvents.schema():
-        parts = [getattr(batch, name) for batch in batches]
-        if name.endswith("_offsets"):
-            totals = np.cumsum([part[-1] for part in parts], dtype=dtype)
-            parts[1:] = [part[1:] + total for part, total in zip(parts[1:], totals, strict=False)]
-        columns[name] = np.concatenate(parts)
-    return RawEvents(**columns)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import ValidationError
@@ -13,11 +14,14 @@ from milagro.configs.settings import Settings
 from milagro.daq.events import Events, Truth
 from milagro.daq.messages import Malformed
 from milagro.daq.raw import RawEvents
-from milagro.daq.raw_files import Loss, Record, join_raw, raw_files, read_raw
-from milagro.daq.status import LogEntry
+from milagro.daq.raw_files import Loss, Record, raw_files, read_raw
+from milagro.daq.status import LogEntry, Target
 from milagro.daq.summary import Summary, Tally
-from milagro.daq.tables import read_live_intervals, read_pieces
+from milagro.daq.tables import Interval, read_live_intervals, read_pieces
 from milagro.errors import InputError
+
+if TYPE_CHECKING:
+    from milagro.sky.maps import SkyMaps
 
 CONFIG = "config.toml"
 CALIBRATION = "calibration.npz"
@@ -83,10 +87,10 @@ class Run:
                     raise InputError(f"{self.path / 'raw'}: frame {seq}: {error}") from None
                 n_held += len(held[-1])
                 if n_held >= min_events:
-                    yield join_raw(held)
+                    yield RawEvents.concatenate(held)
                     held, n_held = [], 0
         if n_held:
-            yield join_raw(held)
+            yield RawEvents.concatenate(held)
 
     def event_batches(self) -> Iterator[Events]:
         return (piece.table for piece in read_pieces(self.path / "events", Events))
@@ -117,7 +121,10 @@ class Run:
 
     def salvage(self, cause: str) -> Summary:
         """The summary of an incomplete run, from its data."""
+        from milagro.sky.maps import SkyMaps
+
         tally, problems, recorded = Tally(), [cause], 0
+        maps = SkyMaps(self.settings.site, self.settings.analysis)
         for record in self.records():
             if isinstance(record, Loss):
                 problems.append(record.text)
@@ -125,8 +132,9 @@ class Run:
                 tally.add_span(record.span, live=record.kind != "dead")
                 recorded = record.span.next_event
         try:
-            for events in self.event_batches():
-                tally.add_events(events)
+            for piece in read_pieces(self.path / "events", Events):
+                tally.add_events(piece.table)
+                add_to_maps(maps, piece.table, piece.live_gps_ns)
         except InputError as error:
             problems.append(str(error))
         if (unprocessed := recorded - tally.counts().recorded) > 0:
@@ -136,7 +144,16 @@ class Run:
         wall_s = (walls[-1] - walls[0]).total_seconds() if walls else 0.0
         summary = tally.summary(self.name, self.settings, "incomplete", wall_s, problems)
         summary.notes = self.notes
+        summary.targets = {name: Target(**m.summary()) for name, m in maps.snapshot().items()}
         return summary
+
+
+def add_to_maps(maps: "SkyMaps", events: Events, live_gps_ns: list[Interval]) -> None:
+    rows = np.flatnonzero(events.selected)
+    columns = (events.time_gps_ns, events.hour_angle_deg, events.declination_deg)
+    maps.add_events(*(column[rows] for column in columns))
+    for start, stop in live_gps_ns:
+        maps.add_live(start, stop)
 
 
 def run_name(path: Path) -> str:

@@ -14,8 +14,8 @@ from milagro.daq.link import Link
 from milagro.daq.messages import Message, prefixed
 from milagro.daq.producer import Producer
 from milagro.daq.protocol import fingerprint
-from milagro.daq.spans import SECOND_NS
 from milagro.daq.tasks import until_one_ends
+from milagro.sky.time import SECOND_NS
 
 PACE_ACTIONS = ("start", "pause", "resume", "stop", "next", "speed", "repair")
 DETECTOR_ACTIONS = ("mask", "unmask", "threshold", "fault")

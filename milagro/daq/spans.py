@@ -6,10 +6,11 @@ from pydantic import BaseModel, Field, model_validator
 
 from milagro.daq.control import Channel
 
-SECOND_NS = 10**9
 MAX_BATCH_EVENTS = 10**6
+MAX_CAUSES = 16
 
 Count = Annotated[int, Field(ge=0, lt=2**62)]
+Triggers = Annotated[int, Field(ge=0, le=10**12)]
 Cause = Annotated[str, Field(pattern=r"^[a-z_]{1,32}$")]
 
 
@@ -21,7 +22,7 @@ class Span(BaseModel):
     """Since the run's start."""
     first_event: Count = 0
     n_events: int = Field(0, ge=0, le=MAX_BATCH_EVENTS)
-    dead_time: dict[Cause, Count] = Field(default_factory=dict, max_length=16)
+    dead_time: dict[Cause, Triggers] = Field(default_factory=dict, max_length=MAX_CAUSES)
     """Triggers that were not recorded, by cause."""
     multiplicity: int = Field(0, ge=0, lt=2**16)
     masked: list[Channel] = Field(default_factory=list)

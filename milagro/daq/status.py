@@ -48,7 +48,7 @@ class Target(BaseModel):
     """The search bin of the Sun or the Moon. A figure that does not exist yet is None."""
 
     exposure_hours: float | None = None
-    n_on: int | None = None
+    n_on: int | None = Field(None, ge=0, lt=2**63)
     n_background: float | None = None
     u: float | None = None
 

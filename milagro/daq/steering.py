@@ -8,7 +8,7 @@ from milagro.configs.faults import Fault, FaultKind
 from milagro.configs.settings import Settings
 from milagro.daq.control import Command, Inject, Mask, Repair, SetSpeed, SetThreshold, Transition
 from milagro.daq.emitter import Conditions
-from milagro.daq.spans import SECOND_NS
+from milagro.sky.time import SECOND_NS
 
 _PHASES = {"start": "running", "resume": "running", "pause": "waiting"}
 

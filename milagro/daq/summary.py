@@ -14,10 +14,10 @@ from milagro.configs.settings import Settings
 from milagro.daq.durable import replacing
 from milagro.daq.events import Events, Status
 from milagro.daq.messages import VERSION, NewerVersion
-from milagro.daq.spans import SECOND_NS, Span
+from milagro.daq.spans import Span
 from milagro.daq.status import Condition, Counts, Seconds, Target
 from milagro.errors import InputError
-from milagro.sky.time import gps_ns, utc_text
+from milagro.sky.time import SECOND_NS, gps_ns, utc_text
 
 TARGETS = ("sun", "moon")
 

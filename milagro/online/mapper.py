@@ -4,80 +4,26 @@ It acknowledges a batch once that is in the journal. Restarted, it rebuilds the 
 """
 
 import asyncio
-import fcntl
-import os
 import time
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from milagro.configs.settings import Settings
-from milagro.daq.durable import sync_path
+from milagro.daq.durable import keep_synced
 from milagro.daq.events import Events
 from milagro.daq.link import Link
-from milagro.daq.messages import Message, prefixed
+from milagro.daq.messages import Message
 from milagro.daq.protocol import Welcome, fingerprint
-from milagro.daq.tables import Interval, TableWriter, read_pieces
 from milagro.daq.tasks import until_one_ends, woken
 from milagro.errors import InputError
+from milagro.online.store import Store
 from milagro.sky.maps import SkyMaps, warm_up
 from milagro.sky.time import SECOND_NS, gps_ns
 
 SNAPSHOT_S = 0.5
 _FIRST_BACKGROUND_S = 2400.0
 """A shorter run has no background, and need not compile the kernels for it."""
-
-
-class Store:
-    """The events and maps of a run, on disk and in memory."""
-
-    def __init__(self, run_dir: Path, settings: Settings) -> None:
-        self.notes: Sequence[str] = ()
-        self._run_dir, self._fidelity = run_dir, settings.run.fidelity
-        self._maps = SkyMaps(settings.site, settings.analysis)
-        self._sub_run: int | None = None
-        self._table = TableWriter(run_dir / "events", Events)
-        for piece in read_pieces(run_dir / "events", Events):
-            self._map(piece.table, piece.live_gps_ns)
-
-    @property
-    def n_batches(self) -> int:
-        return self._table.n_batches
-
-    def add(self, events: Events, live_gps_ns: list[Interval], sub_run: int = 1) -> None:
-        if self._sub_run not in (None, sub_run):
-            self._write_maps()
-        self._sub_run = sub_run
-        self._table.add(events, live_gps_ns)
-        self._map(events, live_gps_ns)
-
-    def snapshot(self) -> Message:
-        message = Message("maps", {"targets": {}, "maps": {}})
-        for name, result in self._maps.snapshot().items():
-            message.fields["targets"][name] = result.summary()
-            message.fields["maps"][name], arrays = result.to_wire()
-            message.columns |= prefixed(f"{name}.", arrays)
-        return message
-
-    def sync(self) -> None:
-        sync_path(self._table.journal_path)
-
-    def close(self) -> None:
-        self._table.close()
-        self._write_maps()
-
-    def _map(self, events: Events, live_gps_ns: list[Interval]) -> None:
-        rows = np.flatnonzero(events.selected)
-        columns = (events.time_gps_ns, events.hour_angle_deg, events.declination_deg)
-        self._maps.add_events(*(column[rows] for column in columns))
-        for start, stop in live_gps_ns:
-            self._maps.add_live(start, stop)
-
-    def _write_maps(self) -> None:
-        from milagro.sky.map_files import write_maps
-
-        write_maps(self._run_dir / "maps", self._maps.snapshot(), self._fidelity, self.notes)
 
 
 class Mapper:
@@ -112,7 +58,7 @@ class Mapper:
         await asyncio.to_thread(self._warm_up)
         store = await asyncio.to_thread(self._open, await self._welcome)
         self._link.declare_ready()
-        await until_one_ends(self._store_batches(store), _keep_synced(store))
+        await until_one_ends(self._store_batches(store), keep_synced(lambda: [store.journal_path]))
 
     async def _store_batches(self, store: Store) -> None:
         shown, shown_at = -1, 0.0
@@ -148,12 +94,8 @@ class Mapper:
             warm_up()
 
     def _open(self, welcome: Welcome) -> Store:
-        folder = self._run_dir / "events"
-        folder.mkdir(parents=True, exist_ok=True)
-        if welcome.issued == 0 and any(folder.glob("part-*")):
+        if welcome.issued == 0 and any(self._run_dir.glob("events/part-*")):
             raise InputError(f"--out {self._run_dir}: holds the events of another run")
-        # A predecessor that is stalled, not dead, could wake up and write: wait until it is gone.
-        fcntl.flock(os.open(folder, os.O_RDONLY), fcntl.LOCK_EX)
         store = Store(self._run_dir, self._settings)
         if not welcome.mapped <= store.n_batches <= welcome.issued:
             raise InputError(
@@ -167,9 +109,3 @@ def _add_all(store: Store, batches: list[Message]) -> None:
     for batch in batches:
         live = [(start, stop) for start, stop in batch.fields["live_gps_ns"]]
         store.add(batch.batch(Events), live, batch.fields["sub_run"])
-
-
-async def _keep_synced(store: Store) -> None:
-    while True:
-        await asyncio.sleep(SNAPSHOT_S)
-        await asyncio.to_thread(store.sync)

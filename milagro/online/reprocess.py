@@ -15,7 +15,7 @@ from milagro.daq.status import Target
 from milagro.daq.summary import Summary, Tally
 from milagro.errors import InputError
 from milagro.online.chain import Chain
-from milagro.online.mapper import Store
+from milagro.online.store import Store
 from milagro.online.worker import raw_of
 from milagro.sky.time import gps_ns
 

@@ -17,7 +17,6 @@ from milagro.daq.link import Link
 from milagro.daq.messages import Message, prefixed
 from milagro.daq.protocol import fingerprint
 from milagro.daq.raw import RISING, TRIGGER_COUNT, RawEvents
-from milagro.daq.raw_files import join_raw
 from milagro.daq.tasks import until_one_ends
 from milagro.online.chain import Chain, Reconstruction
 from milagro.sky.time import gps_ns
@@ -112,7 +111,7 @@ def raw_of(batch: Message) -> RawEvents:
     if batch.kind == "raw":
         return batch.batch(RawEvents)
     frames = split_frames(batch.columns["frames"].data)
-    return join_raw([frame.unpack().batch(RawEvents) for frame in frames])
+    return RawEvents.concatenate([frame.unpack().batch(RawEvents) for frame in frames])
 
 
 def _report(task: Task) -> dict[str, np.ndarray]:

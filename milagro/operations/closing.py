@@ -5,8 +5,10 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from milagro.daq.events import Truth
 from milagro.daq.run_directory import SUMMARY, Run
 from milagro.daq.summary import Summary
+from milagro.daq.tables import TableWriter
 from milagro.errors import InputError
 
 
@@ -15,6 +17,19 @@ def close_incomplete(run_dir: Path, cause: str) -> None:
     print(f"milagro: the run is incomplete: {cause}", file=sys.stderr)
     with suppress(OSError):  # on a full disk; a run without a summary reads as incomplete too
         Run(run_dir).salvage(cause).write(run_dir / SUMMARY)
+
+
+def finish_tables(run_dir: Path, own_truth: bool) -> None:
+    """Turn the journals of roles that are dead into Parquet, and write the maps."""
+    from milagro.online.store import Store
+
+    run = Run(run_dir)
+    with suppress(OSError, InputError):
+        store = Store(run_dir, run.settings)
+        store.notes = run.notes
+        store.close()
+        if own_truth:
+            TableWriter(run_dir / "truth", Truth).close()
 
 
 def discard(run_dir: Path) -> None:

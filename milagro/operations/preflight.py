@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from milagro.configs.calibration import Calibration
 from milagro.configs.settings import Settings
 from milagro.configs.stream import StreamSettings
 from milagro.daq.disk import free_bytes, size_text
@@ -72,15 +73,25 @@ def check_roles(settings: Settings) -> None:
         raise InputError("--workers: 0 needs stream.recorder, for workers to join from elsewhere")
 
 
+def check_reconstruction(settings: Settings, calibration: Calibration) -> None:
+    if settings.run.fidelity == "full":
+        from milagro.online.chain import Chain
+
+        Chain(settings, calibration)
+
+
 def check_successor(settings: Settings, current: Settings) -> None:
     """Whether a run with these settings could follow the one that is being taken."""
     from milagro.offline.constants import resolve_calibration
+    from milagro.sim_detector.observatory import build_emitter
 
     for name in ("http", "tap", "recorder", "keys"):
         if getattr(settings.stream, name) != getattr(current.stream, name):
             raise InputError(f"stream.{name} cannot change during a shift")
     check_roles(settings)
-    resolve_calibration(settings)
+    check_reconstruction(settings, resolve_calibration(settings))
+    if not settings.corsika.files:  # reading those would hold up the recorder
+        build_emitter(settings)
     for path in map(Path, settings.corsika.files):
         if not path.is_file():
             raise InputError(f"corsika.files: {path}: no such file")

@@ -106,7 +106,8 @@ def _when_told_to_stop(task: Assignment, stop: Callable[[], None]) -> None:
 async def _record(context: zmq.asyncio.Context, task: Assignment) -> int:
     from milagro.daq.endpoints import Doorman
     from milagro.daq.playback import Playback
-    from milagro.daq.recorder import Plan, Recorder
+    from milagro.daq.recorder.parts import Plan
+    from milagro.daq.recorder.role import Recorder
     from milagro.operations.closing import close_incomplete, report
 
     assert task.run_dir is not None and task.calibration is not None

@@ -8,17 +8,17 @@ from pathlib import Path
 from milagro.configs.calibration import Calibration
 from milagro.configs.loading import load_settings
 from milagro.configs.settings import Settings
+from milagro.daq.disk import STOPPED_FOR_DISK
 from milagro.daq.playback import check_replay
 from milagro.daq.raw import RawEvents
 from milagro.daq.run_directory import Run
 from milagro.daq.run_writer import create_run, share_data
-from milagro.daq.spans import SECOND_NS
 from milagro.offline.constants import resolve_calibration
 from milagro.operations import preflight
-from milagro.operations.closing import close_incomplete, discard, report
+from milagro.operations.closing import close_incomplete, discard, finish_tables, report
 from milagro.operations.roles import Assignment
 from milagro.operations.supervisor import Outcome, supervise
-from milagro.sky.time import gps_ns, utc_datetime
+from milagro.sky.time import SECOND_NS, gps_ns, utc_datetime
 
 
 def default_folder(name: str) -> Path:
@@ -67,8 +67,9 @@ def _check(settings: Settings, out: Path) -> None:
 
 def _take(task: Assignment, may_fork: bool) -> tuple[Outcome, int]:
     out = task.run_dir
-    assert out is not None
+    assert out is not None and task.calibration is not None
     existed = out.exists()
+    preflight.check_reconstruction(task.settings, task.calibration)
     RawEvents.empty().check()  # numba starts up here once, rather than in each role
     create_run(out, task.settings, task.calibration)
     if task.replay_of:
@@ -82,9 +83,10 @@ def _take(task: Assignment, may_fork: bool) -> tuple[Outcome, int]:
             print(f"milagro: the run did not start: {outcome.failure}", file=sys.stderr)
         return outcome, 2 if outcome.failure else 0
     if outcome.failure:
+        finish_tables(out, own_truth=task.replay_of is None)
         close_incomplete(out, outcome.failure)
     summary = report(out)
-    cut_short = summary.condition == "interrupted" and any("disk" in p for p in summary.problems)
+    cut_short = any(problem.startswith(STOPPED_FOR_DISK) for problem in summary.problems)
     return outcome, int(outcome.failure is not None or cut_short)
 
 

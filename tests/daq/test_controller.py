@@ -3,16 +3,16 @@ import json
 import pytest
 
 from milagro.configs.settings import Settings
-from milagro.daq.controller import Controller
-from milagro.daq.intake import Intake
-from milagro.daq.run_log import RunLog
+from milagro.daq.recorder.controller import Controller
+from milagro.daq.recorder.intake import Intake
+from milagro.daq.recorder.run_log import RunLog
 from milagro.daq.source import DETECTOR_ACTIONS, PACE_ACTIONS
 
 
 class Desk:
     def __init__(self, path):
         self.path, self.steered, self.intake = path, [], Intake(0, 10**12, "full", replay=False)
-        log = RunLog(path, self.intake, 0, lambda entry: None, echo=False)
+        log = RunLog(path, self.intake, lambda entry: None, echo=False)
         self.control = Controller(Settings(), 60.0, self.intake, log, self.steered.append, None)
         self.control.source_obeys = [*PACE_ACTIONS, *DETECTOR_ACTIONS]
         self.control.enter("ready")

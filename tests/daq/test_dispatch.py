@@ -1,13 +1,13 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from milagro.daq.dispatch import Dispatcher
 from milagro.daq.events import Status
-from milagro.daq.intake import Intake
 from milagro.daq.messages import Message
 from milagro.daq.protocol import Hello
+from milagro.daq.recorder.dispatch import Dispatcher
+from milagro.daq.recorder.intake import Intake
+from milagro.daq.recorder.switchboard import Peer
 from milagro.daq.status import RoleStatus
-from milagro.daq.switchboard import Peer
 from tests.daq.batches import START_GPS_NS, made_up_events, made_up_raw
 
 
@@ -22,6 +22,7 @@ class Bench:
         self.workers = []
         self.new_mapper()
         intake = Intake(START_GPS_NS, 1000, "full", replay=False)
+        intake.granted = 1
         for n in range(n_batches):
             span = {"start_ns": n, "stop_ns": n + 1}
             self.dispatcher.add(intake.accept(Message("raw", span, made_up_raw(0, 5).columns())), 1)

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from milagro.daq.events import Truth
-from milagro.daq.intake import Intake
 from milagro.daq.messages import Malformed, Message, NewerVersion, decode, prefixed
 from milagro.daq.raw import RawEvents
+from milagro.daq.recorder.intake import Intake
 from tests.daq.batches import START_GPS_NS, made_up_events, made_up_raw
 
 HEADER = {"v": 1, "kind": "raw", "run": "r", "seq": 3, "columns": []}
@@ -33,7 +33,9 @@ def on_the_wire(message):
 
 
 def intake(fidelity="full"):
-    return Intake(START_GPS_NS, 1000, fidelity, replay=False)
+    taking = Intake(START_GPS_NS, 1000, fidelity, replay=False)
+    taking.granted = 2**62
+    return taking
 
 
 def test_a_message_is_a_topic_a_msgpack_header_and_a_buffer_for_each_column():

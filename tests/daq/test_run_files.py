@@ -4,6 +4,7 @@ import tracemalloc
 import zlib
 from dataclasses import replace
 from itertools import accumulate
+from pathlib import Path
 
 import msgpack
 import numpy as np
@@ -19,7 +20,7 @@ from milagro.daq.events import Events, Truth
 from milagro.daq.frames import Damage, pack_frame, read_frames
 from milagro.daq.messages import Malformed, Message
 from milagro.daq.raw import RawEvents
-from milagro.daq.raw_files import Loss, Record, join_raw, read_raw
+from milagro.daq.raw_files import Loss, Record, read_raw
 from milagro.daq.run_directory import Run
 from milagro.daq.run_writer import RunWriter
 from milagro.daq.tables import TableWriter, read_live_intervals, read_pieces
@@ -127,7 +128,7 @@ def test_a_frame_of_a_newer_format_is_refused_not_skipped(path):
 
 def test_joining_the_slices_of_a_batch_gives_the_batch():
     raw = made_up_raw(0, 30)
-    joined = join_raw([raw[:7], raw[7:7], raw[7:20], raw[20:]])
+    joined = RawEvents.concatenate([raw[:7], raw[7:7], raw[7:20], raw[20:]])
     np.testing.assert_equal(RawEvents.from_columns(joined.columns()).columns(), raw.columns())
 
 
@@ -194,3 +195,10 @@ def test_a_summary_or_a_table_that_is_too_new_or_damaged_is_refused(written, tmp
     part.write_bytes(part.read_bytes()[:-20])
     with pytest.raises(InputError, match=r"part-000000\.parquet: damaged"):
         Run(tmp_path / "run").events()
+
+
+@pytest.mark.parametrize("kind", [Events, Truth, RawEvents])
+def test_the_manual_lists_every_column_as_it_is_declared(kind):
+    manual = (Path(__file__).parents[2] / "docs" / "formats.md").read_text()
+    rows = (f"| `{name}` | {dtype.name} | {meaning} |" for name, dtype, meaning in kind.schema())
+    assert "\n".join(rows) in manual

@@ -80,7 +80,9 @@ def test_without_its_recorder_a_run_closes_as_incomplete(tmp_path, number):
         os.kill(shift.seat("recorder").pid, number)
         summary = shift.finish(exit_status=1)
     assert summary["condition"] == "incomplete" and "recorder" in summary["problems"][0]
-    assert summary["counts"]["recorded"] >= seen.counts.recorded
+    assert (
+        summary["counts"]["recorded"] >= len(table_of(shift.out)["event"]) >= seen.counts.recorded
+    )
 
 
 def test_the_supervisors_death_leaves_no_orphan_and_a_closed_run(tmp_path):

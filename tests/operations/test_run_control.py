@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from milagro.daq.raw_files import join_raw
+from milagro.daq.raw import RawEvents
 from milagro.daq.run_directory import Run
 from tests.operations.shifts import (
     CRAWL,
@@ -30,7 +30,7 @@ def test_changes_apply_from_their_logged_event_and_replay_still_matches(referenc
         shift.do("speed", speed=5)
         summary = shift.finish()
     changes = {entry["details"]["action"]: entry["event"] for entry in log_of(shift.out, "command")}
-    raw = join_raw(list(Run(shift.out).raw_batches()))
+    raw = RawEvents.concatenate(list(Run(shift.out).raw_batches()))
     event_of_train = np.repeat(raw.event, np.diff(raw.train_offsets))
     assert changes["mask"] - 30 < event_of_train[raw.channel == 212].max() < changes["mask"]
     n_top = np.bincount(event_of_train[raw.channel < 450])

@@ -1,0 +1,120 @@
+"""What the pipeline costs: the start, `replay` beside its bare work, and a paced load."""
+
+import argparse
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from watched_run import WatchedRun
+
+from milagro.configs.calibration import Calibration
+from milagro.daq.events import Events
+from milagro.daq.messages import Message
+from milagro.daq.parquet import write_parquet
+from milagro.daq.playback import Reel
+from milagro.daq.run_directory import Run
+from milagro.daq.source import usable_cores
+from milagro.daq.status import LATENCY_BOUNDS_S
+from milagro.online.chain import Chain
+from milagro.online.worker import raw_of
+
+
+def start_up(folder: Path) -> None:
+    for attempt in ("cold", "warm"):
+        with WatchedRun(folder / attempt, "shift", "--duration", 1) as run:
+            next(status for status in run.statuses() if status["counts"]["recorded"])
+            elapsed_s = time.monotonic() - run.launched
+            run.summary()
+    print(f"warm start to the first mapped event: {elapsed_s:.1f} s")
+
+
+def paced_load(out: Path, rate_hz: float, seconds: float) -> None:
+    load = ("--config", "hawc-rate", "--set", f"stream.presimulated_rate_hz={rate_hz}")
+    with WatchedRun(out, "shift", *load, "--duration", seconds) as run:
+        running = [status for status in run.statuses() if status["state"] == "running"]
+        summary = run.summary()
+    counts = np.cumsum(running[-1]["latency"]["counts"])
+    bound_s = (*LATENCY_BOUNDS_S, np.inf)[np.searchsorted(counts, 0.99 * counts[-1])]
+    n_dead = sum(summary["counts"]["dead_time"].values())
+    print(
+        f"hawc-rate at {rate_hz / 1e3:g} kHz for {seconds:g} s: {n_dead} triggers lost, "
+        f"99% of batches mapped within {bound_s:g} s"
+    )
+    print_costs(running[0], running[-1])
+
+
+def print_costs(first: dict[str, Any], last: dict[str, Any]) -> None:
+    n_events = last["counts"]["recorded"] - first["counts"]["recorded"]
+    before = {seat["name"]: seat["cpu_s"] for seat in first["roles"]}
+    costs = (
+        f"{seat['name']} {1e6 * (seat['cpu_s'] - before[seat['name']]) / n_events:.1f}"
+        for seat in last["roles"]
+    )
+    print(f"  CPU µs an event: {', '.join(costs)}")
+
+
+def bare_rate_hz(run: Run, scratch: Path) -> float:
+    """Decompression, kernels and Parquet alone, on a thread for each core, from memory."""
+    reel, bundles = Reel(run, run.settings.stream.batch_events), []
+    while not reel.ended:
+        bundles += [message for message in reel.take(2**62) if message.kind == "frames"]
+    chain = Chain(run.settings, Calibration.load(run.calibration_path))
+
+    def work(batches: list[Message]) -> int:
+        events = Events.concatenate([chain.reconstruct(raw_of(batch)).events for batch in batches])
+        write_parquet(scratch / f"{events.event[0]}.parquet", events, {})
+        return len(events)
+
+    work(bundles[:1])
+    shares = [bundles[start : start + 16] for start in range(0, len(bundles), 16)]
+    began = time.perf_counter()
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        return sum(pool.map(work, shares)) / (time.perf_counter() - began)
+
+
+def replay(folder: Path, workers: list[int]) -> None:
+    load = ("--config", "hawc-rate", "--set", "stream.presimulated_rate_hz=1700")
+    frames_as_in_real_time = ("--set", "stream.batch_events=85")
+    with WatchedRun(
+        folder / "stock",
+        "shift",
+        *load,
+        *frames_as_in_real_time,
+        "--duration",
+        "15min",
+        "--speed",
+        "max",
+    ) as run:
+        run.summary()
+    bare_hz = bare_rate_hz(Run(run.out), folder)
+    print(f"decompression, kernels and Parquet alone: {bare_hz:,.0f} events/s")
+    for n in workers:
+        with WatchedRun(folder / f"replay-{n}", "replay", run.out, "--workers", n) as again:
+            running = [status for status in again.statuses() if status["state"] == "running"]
+            summary = again.summary()
+        rate_hz = summary["counts"]["recorded"] / summary["seconds"]["wall"]
+        print(f"replay --workers {n}: {rate_hz:,.0f} events/s, {rate_hz / bare_hz:.0%} of that")
+        print_costs(running[0], running[-1])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=("start", "replay", "load"))
+    parser.add_argument("--workers", type=int, nargs="+", default=[1, 2])
+    parser.add_argument("--rate-hz", type=float, default=25_000)
+    parser.add_argument("--seconds", type=float, default=300)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        if options.only in (None, "start"):
+            start_up(Path(name))
+        if options.only in (None, "replay"):
+            replay(Path(name), options.workers)
+        if options.only in (None, "load"):
+            paced_load(Path(name, "load"), options.rate_hz, options.seconds)
+
+
+if __name__ == "__main__":
+    main()

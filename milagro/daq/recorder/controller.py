@@ -1,0 +1,183 @@
+"""The recorder's run control. A command is logged when the source has carried it out."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from pydantic import ValidationError
+
+from milagro.configs.settings import Settings
+from milagro.configs.trigger import TriggerSettings
+from milagro.daq.control import (
+    MACHINE,
+    Command,
+    Configure,
+    Inject,
+    Mask,
+    Note,
+    Refusal,
+    Repair,
+    Reply,
+    Seek,
+    SetSpeed,
+    SetThreshold,
+    Transition,
+    next_state,
+    parse_command,
+)
+from milagro.daq.messages import Message
+from milagro.daq.recorder.intake import Intake
+from milagro.daq.recorder.run_log import RunLog
+from milagro.daq.status import State
+from milagro.daq.steering import Steering, fault_of
+from milagro.errors import InputError
+
+STREAM_FAULTS = ("slow_worker", "low_disk")
+_OWN_ACTIONS = ("start", "pause", "resume", "stop", "note", "fault", "repair")
+"""What the recorder can do by itself, if the source will not."""
+_MAX_PENDING = 1000
+_MAX_FAULTS = 500
+
+CheckSuccessor = Callable[[list[str]], None]
+"""Raises InputError unless a run could start with these `--set` changes."""
+
+
+class Controller:
+    def __init__(
+        self,
+        settings: Settings,
+        duration_s: float,
+        intake: Intake,
+        log: RunLog,
+        steer: Callable[[Message], None],
+        check_successor: CheckSuccessor | None,
+    ) -> None:
+        self.state: State = "configuring"
+        self.steering = Steering.at_start(settings)
+        self.source_obeys: list[str] = []
+        self.n_obeyed = 0
+        self.overrides: list[str] = []
+        self.successor: str | None = None
+        """`next` or `configure`, if a run is to follow this one."""
+        self._duration_s, self._intake, self._log = duration_s, intake, log
+        self._steer, self._check_successor = steer, check_successor
+        self._pending: deque[Command] = deque()
+
+    def actions(self) -> list[str]:
+        return [
+            action
+            for action, (states, _) in MACHINE.items()
+            if self.state in states and self._available(action)
+        ]
+
+    def enter(self, state: State) -> None:
+        if state != self.state:
+            self.state = state
+            self._log.write("state", state, {"state": state})
+
+    def command(self, document: Any) -> Reply:
+        try:
+            command = parse_command(document)
+            state = next_state(self.state, command.action)
+            self._check(command)
+        except Refusal as refusal:
+            return Reply(accepted=False, message=str(refusal))
+        if isinstance(command, Configure):
+            self.overrides += command.settings
+            if self.state == "ready":
+                self.successor, state = "configure", "stopping"
+        elif command.action == "next":
+            self.successor = "next"
+        self.enter(state)
+        if isinstance(command, Note | Configure):
+            self._record(command)
+        else:
+            self._pending.append(command)
+            number = self.n_obeyed + len(self._pending) - 1
+            if "stop" in self.source_obeys:
+                self._steer(Message("steer", command.model_dump(), seq=number))
+            else:
+                self.obeyed(number)
+        return Reply(accepted=True, message=self._text(command))
+
+    def steer_again(self) -> None:
+        """A source that has joined may have missed commands."""
+        for number, command in enumerate(self._pending, self.n_obeyed):
+            self._steer(Message("steer", command.model_dump(), seq=number))
+
+    def obeyed(self, number: float) -> None:
+        while self._pending and self.n_obeyed <= number:
+            command = self._pending.popleft()
+            self.n_obeyed += 1
+            self.steering = self.steering.after(command, self._intake.shown_ns)
+            self._record(command)
+
+    def _available(self, action: str) -> bool:
+        if action in ("configure", "next"):
+            return self._check_successor is not None
+        return action in _OWN_ACTIONS or action in self.source_obeys
+
+    def _check(self, command: Command) -> None:
+        """Raises Refusal."""
+        if not self._available(command.action):
+            raise Refusal(f"{command.action} {_UNAVAILABLE.get(command.action, _NO_DETECTOR)}")
+        if len(self._pending) >= _MAX_PENDING and command.action != "stop":
+            raise Refusal("the source has not yet carried out the earlier commands")
+        try:
+            match command:
+                case SetThreshold(multiplicity=multiplicity):
+                    TriggerSettings(multiplicity=multiplicity)
+                case Inject(kind=kind):
+                    if kind not in STREAM_FAULTS and "fault" not in self.source_obeys:
+                        raise Refusal(f"{kind} {_NO_DETECTOR}")
+                    if len(self.steering.faults) + len(self._pending) >= _MAX_FAULTS:
+                        raise Refusal(f"a run has at most {_MAX_FAULTS} faults")
+                    fault_of(command, 0.0)
+                case Seek(to_s=to_s) if to_s >= self._duration_s:
+                    raise Refusal(f"seek: the run ends after {self._duration_s:g} s")
+                case Configure(settings=changes) if self._check_successor:
+                    self._check_successor(self.overrides + changes)
+        except ValidationError as error:
+            first = error.errors()[0]
+            where = "".join(f"{part}: " for part in first["loc"][:1])
+            cause = first["msg"].removeprefix("Value error, ")
+            raise Refusal(f"{command.action}: {where}{cause}") from None
+        except InputError as error:
+            raise Refusal(str(error)) from None
+
+    def _record(self, command: Command) -> None:
+        kind = {"note": "logbook", "fault": "fault"}.get(command.action, "command")
+        text = command.text if isinstance(command, Note) else self._text(command)
+        self._log.write(kind, text, command.model_dump())
+
+    def _text(self, command: Command) -> str:
+        match command:
+            case Transition(action=action):
+                return "next run" if action == "next" else action
+            case Configure(settings=changes):
+                which = "this" if self.successor == "configure" else "the next"
+                return f"configure {which} run: {', '.join(changes)}"
+            case SetSpeed(speed=speed):
+                return "speed max" if speed == "max" else f"speed {speed:g}"
+            case Mask(action=action, channels=channels):
+                return (
+                    f"{action} channel{'s' * (len(channels) > 1)} {', '.join(map(str, channels))}"
+                )
+            case SetThreshold(multiplicity=multiplicity):
+                return f"threshold {multiplicity} PMTs"
+            case Inject(kind=kind):
+                return f"fault {kind}"
+            case Repair(kind=kind):
+                return f"repair {kind or 'all faults'}"
+            case Seek(to_s=to_s):
+                return f"seek to {to_s:g} s"
+        return "noted in the logbook"
+
+
+_NO_DETECTOR = "needs a detector simulated live, at full fidelity"
+_UNAVAILABLE = {
+    "configure": "needs a run started by `milagro shift`",
+    "next": "needs a run started by `milagro shift`",
+    "seek": "needs a replay",
+    "speed": "is up to the outside program that is this run's source",
+}

@@ -1,0 +1,126 @@
+"""A batch's way through the recorder: taken in, written, handed out, and settled."""
+
+import asyncio
+import time
+from pathlib import Path
+
+from milagro.configs.settings import Settings
+from milagro.daq.protocol import Credit
+from milagro.daq.recorder.archive import Archive
+from milagro.daq.recorder.dispatch import Dispatcher
+from milagro.daq.recorder.intake import Delivery
+from milagro.daq.recorder.onlookers import Onlookers
+from milagro.daq.recorder.run_log import RunLog
+from milagro.daq.recorder.switchboard import Switchboard, count_batch
+from milagro.daq.status import Latency
+from milagro.daq.summary import SubRun, Tally
+from milagro.sky.time import SECOND_NS, gps_ns
+
+_SUB_RUN_S = {"full": 600.0, "fast": 86_400.0}
+_REAL_TIME_WINDOW = 64
+_WAITING_WINDOW = 3
+_SPARE_BATCHES = 6
+_BATCH_OVERHEAD_BYTES = 2**15  # mostly its channel sums; it bounds a backlog of empty batches
+
+
+class Flow:
+    def __init__(
+        self,
+        settings: Settings,
+        write_to: Path | None,
+        run: str,
+        board: Switchboard,
+        onlookers: Onlookers,
+        log: RunLog,
+    ) -> None:
+        self._start_gps_ns = gps_ns(settings.run.start)
+        self.archive = Archive(write_to, run, settings.stream) if write_to else None
+        self.dispatcher = Dispatcher(board.send, log.problem, self._start_gps_ns)
+        self.tally = Tally()
+        self.latency = Latency()
+        self.sub_runs = [SubRun(number=1, first_event=0, start_s=0.0)]
+        self.n_writing = self.writing_bytes = self.in_flight = 0
+        self._board, self._onlookers, self._log = board, onlookers, log
+        self._buffer_bytes = settings.stream.buffer_mb * 1e6
+        self._sub_run_s = settings.stream.sub_run_s or _SUB_RUN_S[settings.run.fidelity]
+        self._writes: asyncio.Queue[tuple[asyncio.Future[None], Delivery, int]] = asyncio.Queue()
+
+    @property
+    def drained(self) -> bool:
+        return not self.n_writing and not self.dispatcher.jobs
+
+    @property
+    def buffer_fraction(self) -> float:
+        overhead = len(self.dispatcher.jobs) * _BATCH_OVERHEAD_BYTES
+        return (self.writing_bytes + self.dispatcher.n_bytes + overhead) / self._buffer_bytes
+
+    def credit(self, next_seq: int, real_time: bool) -> Credit:
+        """In real time the buffer rides out a restart. Otherwise it need only feed the workers."""
+        fraction = self.buffer_fraction
+        if real_time:
+            window = _REAL_TIME_WINDOW if fraction < 1.5 else 0
+        else:
+            wanted = _SPARE_BATCHES + sum(worker.hello.credit for worker in self.dispatcher.hands)
+            room = wanted - self.n_writing - len(self.dispatcher.jobs)
+            window = min(room, _WAITING_WINDOW) if fraction < 1 else 0
+        return Credit(limit=next_seq + max(0, window), busy=fraction >= 1)
+
+    def take(self, delivery: Delivery) -> None:
+        span = delivery.span
+        if not span.again:
+            self.tally.add_span(span, live=delivery.kind != "dead")
+            self.in_flight += span.n_events
+            self._roll_over(delivery)
+        sub_run = self.sub_runs[-1].number
+        if self.archive is None:
+            self._hand_on(delivery, sub_run)
+        else:
+            self.n_writing += 1
+            self.writing_bytes += delivery.n_bytes
+            self._writes.put_nowait((self.archive.store(delivery, sub_run), delivery, sub_run))
+
+    async def hand_on_written(self) -> None:
+        """Wait for one write. Raises OSError if it failed."""
+        writing, delivery, sub_run = await self._writes.get()
+        await writing
+        self.n_writing -= 1
+        self.writing_bytes -= delivery.n_bytes
+        self._hand_on(delivery, sub_run)
+
+    def settle(self, n_mapped: int) -> None:
+        for job in self.dispatcher.mapped(n_mapped):
+            assert job.events is not None
+            if not job.delivery.span.again:
+                self.tally.add_events(job.events)
+                self.in_flight -= len(job.events)
+            self.latency.add(max(0.0, time.time() - job.delivery.born_unix_s))
+            self._onlookers.show_batch(job, self._start_gps_ns)
+
+    def update_queues(self) -> None:
+        dispatcher = self.dispatcher
+        self._board.own_seat.queue = self.n_writing + dispatcher.n_waiting
+        for peer in self._board.peers():
+            if peer.seat is None:
+                continue
+            if peer.role == "mapper":
+                peer.seat.queue = sum(job.events is not None for job in dispatcher.jobs.values())
+            elif peer.role == "monitor":
+                peer.seat.queue = self._onlookers.monitor_queue
+            else:
+                peer.seat.queue = len(dispatcher.hands.get(peer, ()))
+
+    def _hand_on(self, delivery: Delivery, sub_run: int) -> None:
+        if delivery.kind != "dead":
+            elapsed_s = time.monotonic() - delivery.taken
+            count_batch(self._board.own_seat, delivery.span.n_events, elapsed_s)
+            self.dispatcher.add(delivery, sub_run)
+
+    def _roll_over(self, delivery: Delivery) -> None:
+        start_s, last = delivery.span.start_ns / SECOND_NS, self.sub_runs[-1]
+        if start_s // self._sub_run_s > last.start_s // self._sub_run_s:
+            first_event = delivery.span.first_event
+            sub_run = SubRun(number=last.number + 1, first_event=first_event, start_s=start_s)
+            self.sub_runs.append(sub_run)
+            self._log.write(
+                "sub_run", f"sub-run {sub_run.number}", sub_run.model_dump(), delivery.span
+            )

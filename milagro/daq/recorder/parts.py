@@ -1,0 +1,140 @@
+"""The recorder's parts, wired together, and the status and summary that they add up to."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import zmq.asyncio
+
+from milagro.configs.settings import Settings
+from milagro.daq.disk import DiskWatch
+from milagro.daq.endpoints import Endpoint
+from milagro.daq.protocol import Alarms, fingerprint
+from milagro.daq.recorder.controller import CheckSuccessor, Controller
+from milagro.daq.recorder.flow import Flow
+from milagro.daq.recorder.intake import Intake
+from milagro.daq.recorder.onlookers import Onlookers
+from milagro.daq.recorder.run_log import RunLog
+from milagro.daq.recorder.switchboard import Listener, Switchboard
+from milagro.daq.run_directory import LOG, Run, run_name
+from milagro.daq.status import Condition, RunStatus, Target
+from milagro.daq.summary import TARGETS, Summary
+from milagro.sky.time import SECOND_NS, gps_ns
+
+
+@dataclass(frozen=True)
+class Plan:
+    run_dir: Path
+    settings: Settings
+    calibration_sha256: str
+    endpoints: Sequence[Endpoint]
+    awaited: dict[str, int]
+    """How many of each role must be ready before the start, besides the source."""
+    replay_of: Run | None = None
+    check_successor: CheckSuccessor | None = None
+    echo: bool = False
+    """Show the log on standard error, there being no supervisor to do so."""
+
+
+class Parts:
+    def __init__(self, context: zmq.asyncio.Context, plan: Plan, listener: Listener) -> None:
+        settings, origin = plan.settings, plan.replay_of
+        self.targets = {name: Target() for name in TARGETS}
+        self.alarms = Alarms(alarms=[])
+        self.notes: list[str] = []
+        self.condition: Condition = "good"
+        self.began: float | None = None
+        """When the run started, by the monotonic clock."""
+        self._plan, self._name = plan, run_name(plan.run_dir)
+        self._duration_s = settings.run.duration_s
+        if origin and origin.closed:
+            self._duration_s = origin.summary.seconds.emulated
+
+        start_gps_ns, duration_ns = (
+            gps_ns(settings.run.start),
+            round(settings.run.duration_s * SECOND_NS),
+        )
+        self.intake = Intake(start_gps_ns, duration_ns, settings.run.fidelity, origin is not None)
+        self.board = board = Switchboard(
+            context,
+            plan.endpoints,
+            settings.stream,
+            self._name,
+            lambda role: fingerprint(role, settings, plan.calibration_sha256),
+            listener,
+        )
+        self.onlookers = Onlookers(context, board, settings.stream, self._name)
+        self.log = RunLog(
+            plan.run_dir / LOG,
+            self.intake,
+            lambda entry: board.broadcast(entry, "monitor", "supervisor"),
+            plan.echo,
+        )
+        self.control = Controller(
+            settings,
+            self._duration_s,
+            self.intake,
+            self.log,
+            lambda command: board.broadcast(command, "source"),
+            plan.check_successor,
+        )
+        write_to = None if origin else plan.run_dir
+        self.flow = Flow(settings, write_to, self._name, board, self.onlookers, self.log)
+        self.disk = DiskWatch(plan.run_dir, settings.stream)
+
+    def close(self) -> None:
+        if self.flow.archive:
+            self.flow.archive.abandon()
+        self.log.close()
+        self.onlookers.close()
+        self.board.close()
+
+    def summary(self) -> Summary:
+        origin, seats = self._plan.replay_of, self.board.seats()
+        summary = self.flow.tally.summary(
+            self._name, self._plan.settings, self.condition, self._wall_s(), self.log.problems
+        )
+        summary.notes, summary.targets = self.notes, self.targets
+        summary.replay_of = origin.name if origin else None
+        summary.sub_runs, summary.malformed_messages = self.flow.sub_runs, self.board.n_malformed
+        summary.restarts = {seat.name: seat.restarts for seat in seats if seat.restarts}
+        return summary
+
+    def show_status(self) -> None:
+        self.flow.update_queues()
+        self.onlookers.show_status(self._status())
+
+    def _wall_s(self) -> float:
+        return 0.0 if self.began is None else time.monotonic() - self.began
+
+    def _status(self) -> RunStatus:
+        flow, control, run = self.flow, self.control, self._plan.settings.run
+        return RunStatus(
+            run=self._name,
+            state=control.state,
+            mode="replay" if self._plan.replay_of else "shift",
+            scenario=run.scenario,
+            fidelity=run.fidelity,
+            notes=self.notes,
+            actions=control.actions(),
+            sub_run=flow.sub_runs[-1].number,
+            speed=control.steering.speed,
+            multiplicity=control.steering.multiplicity,
+            masked=control.steering.masked,
+            start_gps_ns=self.intake.start_gps_ns,
+            time_gps_ns=self.intake.start_gps_ns + self.intake.shown_ns,
+            duration_s=self._duration_s,
+            wall_unix_s=time.time(),
+            seconds=flow.tally.seconds(self._wall_s()),
+            counts=flow.tally.counts(),
+            in_flight=flow.in_flight,
+            buffer_fraction=min(1.0, flow.buffer_fraction),
+            latency=flow.latency,
+            malformed_messages=self.board.n_malformed,
+            disk=self.disk.disk,
+            roles=self.board.seats(),
+            targets=self.targets,
+            alarms=self.alarms.alarms,
+            condition=self.condition if control.state == "stopped" else None,
+        )
