@@ -140,6 +140,7 @@ def run_text(document: Document) -> str:
             "Raw data",
             f"{raw['events']:,} events in {raw['frames']:,} frames, {size_text(raw['bytes'])}",
         ),
+        ("Calibration", _values(document["calibration"] or {"sha256": None})),
         ("SHA-256", document["events_sha256"]),
     ]
     return _table(rows)

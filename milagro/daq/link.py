@@ -151,11 +151,13 @@ class Link:
     async def _beat(self) -> None:
         # Silence is counted in this process's own ticks: time that it spent suspended is no fault
         # of the recorder's.
+        connected = zmq.asyncio.Poller()
+        connected.register(self._socket, zmq.POLLOUT)
         while True:
             if self.joined:
                 self._send(Message("heartbeat", self._report | vital_signs()))
                 await asyncio.sleep(TICK_S)
-            elif await self._socket.poll(timeout=round(1000 * TICK_S), flags=zmq.POLLOUT):
+            elif await connected.poll(round(1000 * TICK_S)):
                 self._send(Message("hello", self._hello | self._report))
                 await asyncio.sleep(TICK_S)
             self._silent_ticks += 1

@@ -115,7 +115,7 @@ class Playback:
 
     async def _play(self) -> None:
         producer = self._producer
-        self._link.declare_ready(notes=self._run.notes)
+        self._link.declare_ready(notes=self._run.notes_on_data)
         await producer.welcomed()
         reel = furthest = await asyncio.to_thread(Reel, self._run, self._stream.batch_events)
         while not (reel is furthest and reel.ended):

@@ -48,7 +48,7 @@ class Producer:
         elif message.kind == "credit":
             self._credit = message.parsed(Credit)
         elif message.kind == "steer" and message.seq >= self._n_commands:
-            self._commands.append((message.seq, parse_command(message.fields)))
+            self._commands.append((message.seq, parse_command(message.fields["command"])))
             self._n_commands = message.seq + 1
         else:
             return

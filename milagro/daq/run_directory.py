@@ -9,14 +9,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pydantic import ValidationError
 
+from milagro.configs.calibration import Calibration
 from milagro.configs.loading import load_settings
 from milagro.configs.settings import Settings
+from milagro.configs.validity import calibration_caveats
 from milagro.daq.events import Events, Truth
 from milagro.daq.messages import Malformed
 from milagro.daq.raw import RawEvents
 from milagro.daq.raw_files import Loss, Record, raw_files, read_raw
 from milagro.daq.status import LogEntry, Target
-from milagro.daq.summary import Summary, Tally
+from milagro.daq.summary import CalibrationUsed, Summary, Tally
 from milagro.daq.tables import Interval, read_live_intervals, read_pieces
 from milagro.errors import InputError
 
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 
 CONFIG = "config.toml"
 CALIBRATION = "calibration.npz"
+CORRECTIONS = "corrections.json"
 SUMMARY = "summary.json"
 LOG = "log.jsonl"
 
@@ -69,6 +72,21 @@ class Run:
         if self.closed:
             return self.summary.notes
         return [entry.text for entry in self.log() if entry.kind == "caveat"]
+
+    @property
+    def notes_on_data(self) -> list[str]:
+        """Those that still hold in a replay with another calibration."""
+        about = self._calibration.about if self._calibration else {}
+        return [
+            note for note in self.notes if note not in calibration_caveats(about, self.settings)
+        ]
+
+    @cached_property
+    def _calibration(self) -> Calibration | None:
+        try:
+            return Calibration.load(self.calibration_path)
+        except (InputError, OSError):
+            return None
 
     def records(self) -> Iterator[Record | Loss]:
         """The raw frames, still compressed, and what is missing between them."""
@@ -144,6 +162,7 @@ class Run:
         wall_s = (walls[-1] - walls[0]).total_seconds() if walls else 0.0
         summary = tally.summary(self.name, self.settings, "incomplete", wall_s, problems)
         summary.notes = self.notes
+        summary.calibration = CalibrationUsed.of(self._calibration) if self._calibration else None
         summary.targets = {name: Target(**m.summary()) for name, m in maps.snapshot().items()}
         return summary
 

@@ -6,8 +6,8 @@ import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Protocol
 
+from milagro.configs.calibration import Calibration
 from milagro.configs.loading import dump_run_settings
 from milagro.configs.settings import Settings
 from milagro.daq.durable import replacing, sync_path
@@ -16,17 +16,13 @@ from milagro.daq.frames import pack_frame
 from milagro.daq.messages import Message
 from milagro.daq.raw import RawEvents
 from milagro.daq.raw_files import RawWriter
-from milagro.daq.run_directory import CALIBRATION, CONFIG, SUMMARY, run_name
+from milagro.daq.run_directory import CALIBRATION, CONFIG, CORRECTIONS, SUMMARY, run_name
 from milagro.daq.spans import Span
 from milagro.daq.status import Target
-from milagro.daq.summary import Summary, Tally
+from milagro.daq.summary import CalibrationUsed, Summary, Tally
 from milagro.daq.tables import TableWriter
 from milagro.errors import InputError
 from milagro.sky.time import gps_ns
-
-
-class Saveable(Protocol):
-    def save(self, path: Path) -> None: ...
 
 
 def check_vacant(path: Path) -> None:
@@ -42,7 +38,7 @@ def check_vacant(path: Path) -> None:
         ) from None
 
 
-def create_run(path: Path, settings: Settings, calibration: Saveable | None) -> None:
+def create_run(path: Path, settings: Settings, calibration: Calibration | None) -> None:
     check_vacant(path)
     path.mkdir(parents=True, exist_ok=True)
     try:
@@ -52,6 +48,11 @@ def create_run(path: Path, settings: Settings, calibration: Saveable | None) -> 
     if calibration is not None:
         calibration.save(path / CALIBRATION)
         sync_path(path / CALIBRATION)
+    if settings.reconstruction.corrections != "default":  # the user's file may move or change
+        with replacing(path / CORRECTIONS) as draft:
+            shutil.copyfile(settings.reconstruction.corrections, draft)
+        own = settings.reconstruction.model_copy(update={"corrections": CORRECTIONS})
+        settings = settings.model_copy(update={"reconstruction": own})
     with replacing(path / CONFIG) as draft:
         draft.write_text(dump_run_settings(settings), encoding="utf-8")
 
@@ -73,9 +74,12 @@ def share_data(origin: Path, out: Path) -> None:
 class RunWriter:
     """Until `close`, the run reads as incomplete."""
 
-    def __init__(self, path: Path, settings: Settings, calibration: Saveable | None = None) -> None:
+    def __init__(
+        self, path: Path, settings: Settings, calibration: Calibration | None = None
+    ) -> None:
         create_run(path, settings, calibration)
         self._path, self._settings = path, settings
+        self._calibration = CalibrationUsed.of(calibration) if calibration else None
         self._began = time.monotonic()
         self._start_gps_ns = gps_ns(settings.run.start)
         self._raw = RawWriter(path / "raw")
@@ -120,6 +124,6 @@ class RunWriter:
         wall_s = time.monotonic() - self._began
         summary = self._tally.summary(run_name(self._path), self._settings, "good", wall_s)
         summary.targets |= targets or {}
-        summary.notes = list(notes)
+        summary.notes, summary.calibration = list(notes), self._calibration
         summary.write(self._path / SUMMARY)
         return summary

@@ -10,6 +10,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
+from milagro.configs.calibration import Calibration
 from milagro.configs.settings import Settings
 from milagro.daq.durable import replacing
 from milagro.daq.events import Events, Status
@@ -28,6 +29,18 @@ class SubRun(BaseModel):
     start_s: float
 
 
+class CalibrationUsed(BaseModel):
+    sha256: str
+    method: str | None = None
+    valid_from: str | None = None
+    valid_to: str | None = None
+
+    @classmethod
+    def of(cls, calibration: Calibration) -> Self:
+        about = {name: str(value) for name, value in calibration.about.items() if value is not None}
+        return cls.model_validate(about | {"sha256": calibration.sha256})
+
+
 class Summary(BaseModel):
     format: int = VERSION
     run: str
@@ -42,6 +55,7 @@ class Summary(BaseModel):
     notes: list[str] = []
     """Restrictions of the sky and other caveats."""
     replay_of: str | None = None
+    calibration: CalibrationUsed | None = None
     seconds: Seconds
     counts: Counts
     events_sha256: str

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from milagro.configs.calibration import Calibration
 from milagro.configs.settings import Settings
+from milagro.configs.validity import calibration_caveats
 from milagro.daq.events import Events
 from milagro.daq.messages import Malformed, Message
 from milagro.daq.playback import Reel, check_replay
@@ -12,7 +13,7 @@ from milagro.daq.run_directory import SUMMARY, Run, run_name
 from milagro.daq.run_writer import create_run, share_data
 from milagro.daq.spans import Span
 from milagro.daq.status import Target
-from milagro.daq.summary import Summary, Tally
+from milagro.daq.summary import CalibrationUsed, Summary, Tally
 from milagro.errors import InputError
 from milagro.online.chain import Chain
 from milagro.online.store import Store
@@ -28,7 +29,8 @@ def reprocess(origin: Run, settings: Settings, calibration: Calibration, out: Pa
     create_run(out, settings, calibration)
     share_data(origin.path, out)
     reel, store = Reel(origin, settings.stream.batch_events), Store(out, settings)
-    tally, problems, store.notes = Tally(), [], origin.notes
+    notes = origin.notes_on_data + calibration_caveats(calibration.about, settings)
+    tally, problems, store.notes = Tally(), [], notes
     while not reel.ended:
         for message in reel.take(until_ns=2**62):
             if message.kind == "remark":
@@ -46,7 +48,8 @@ def reprocess(origin: Run, settings: Settings, calibration: Calibration, out: Pa
     summary = tally.summary(run_name(out), settings, condition, time.monotonic() - began, problems)
     targets = store.snapshot().fields["targets"]
     summary.targets = {name: Target(**figures) for name, figures in targets.items()}
-    summary.notes, summary.replay_of = origin.notes, origin.name
+    summary.notes, summary.replay_of = notes, origin.name
+    summary.calibration = CalibrationUsed.of(calibration)
     summary.write(out / SUMMARY)
     return summary
 

@@ -2,14 +2,11 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
 from milagro.errors import InputError
-
-if TYPE_CHECKING:
-    from milagro.configs.settings import Settings
 
 Overrides = Annotated[list[str] | None, Parameter(name="--set", negative=(), json_list=False)]
 Files = Annotated[list[str] | None, Parameter(negative=(), json_list=False)]
@@ -117,18 +114,9 @@ def replay(
     tap
         Publish events at this ZeroMQ endpoint.
     """
-    from milagro.configs.calibration import Calibration
-    from milagro.configs.loading import load_settings
-    from milagro.configs.stream import StreamSettings
     from milagro.daq.run_directory import Run
-    from milagro.offline.constants import resolve_calibration
+    from milagro.offline.replay_settings import replay_settings
 
-    origin = Run(run)
-    taken = origin.settings
-    # Ports and workers belong to the occasion; only what shaped the raw files carries over.
-    kept = taken.stream.model_dump(include={"sub_run_s", "raw_prescale"})
-    settings = taken.model_copy(update={"stream": StreamSettings(**kept)})
-    settings = load_settings(config, base=settings, only=("reconstruction", "analysis"))
     flags = {
         "reconstruction.calibration": calibration,
         "run.speed": speed,
@@ -136,30 +124,13 @@ def replay(
         "stream.http": http,
         "stream.tap": tap,
     }
-    tables = ("reconstruction", "analysis", "stream", "monitor")
-    settings = load_settings(None, overrides or (), base=settings, flags=flags, only=tables)
-    if taken.run.fidelity == "fast":
-        _refuse_new_cuts(settings, taken)
-    if settings.reconstruction.calibration == taken.reconstruction.calibration:
-        constants = Calibration.load(origin.calibration_path)
-    else:
-        constants = resolve_calibration(settings)
+    origin = Run(run)
+    settings, constants = replay_settings(origin, config, overrides or (), flags)
 
     from milagro.operations.runs import default_folder, take_replay
 
     folder = out.expanduser() if out else default_folder(f"{origin.name}-replay")
     sys.exit(take_replay(origin, settings, constants, folder))
-
-
-def _refuse_new_cuts(settings: "Settings", taken: "Settings") -> None:
-    cuts = {"min_n_fit", "max_zenith_deg", "min_compactness"}
-    if settings.reconstruction != taken.reconstruction or (
-        settings.analysis.model_dump(include=cuts) != taken.analysis.model_dump(include=cuts)
-    ):
-        raise InputError(
-            "the run has fast fidelity, and so no raw edges: its events can be mapped again, "
-            "but not with another calibration, reconstruction or cuts"
-        )
 
 
 def role(

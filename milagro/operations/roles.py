@@ -118,7 +118,7 @@ async def _record(context: zmq.asyncio.Context, task: Assignment) -> int:
     plan = Plan(
         run_dir=task.run_dir,
         settings=settings,
-        calibration_sha256=task.calibration.sha256,
+        calibration=task.calibration,
         endpoints=[endpoint for endpoint in (inside, task.private, public) if endpoint],
         awaited={"mapper": 1, "reconstructor": workers}
         | dict.fromkeys(("monitor", "supervisor"), int(supervised)),

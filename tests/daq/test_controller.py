@@ -78,7 +78,7 @@ def test_a_source_that_rejoins_is_told_again_what_it_has_not_confirmed(desk):
     desk.do("threshold", multiplicity=70)
     desk.steered.clear()
     desk.control.steer_again()
-    assert [(message.seq, message.fields["action"]) for message in desk.steered] == [
+    assert [(message.seq, message.fields["command"]["action"]) for message in desk.steered] == [
         (1, "threshold")
     ]
 

@@ -95,7 +95,7 @@ class Controller:
             self._pending.append(command)
             number = self.n_obeyed + len(self._pending) - 1
             if "stop" in self.source_obeys:
-                self._steer(Message("steer", command.model_dump(), seq=number))
+                self._steer(Message("steer", {"command": command.model_dump()}, seq=number))
             else:
                 self.obeyed(number)
         return Reply(accepted=True, message=self._text(command))
@@ -103,7 +103,7 @@ class Controller:
     def steer_again(self) -> None:
         """A source that has joined may have missed commands."""
         for number, command in enumerate(self._pending, self.n_obeyed):
-            self._steer(Message("steer", command.model_dump(), seq=number))
+            self._steer(Message("steer", {"command": command.model_dump()}, seq=number))
 
     def obeyed(self, number: float) -> None:
         while self._pending and self.n_obeyed <= number:

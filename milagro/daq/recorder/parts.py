@@ -7,6 +7,7 @@ from pathlib import Path
 
 import zmq.asyncio
 
+from milagro.configs.calibration import Calibration
 from milagro.configs.settings import Settings
 from milagro.daq.disk import DiskWatch
 from milagro.daq.endpoints import Endpoint
@@ -19,7 +20,7 @@ from milagro.daq.recorder.run_log import RunLog
 from milagro.daq.recorder.switchboard import Listener, Switchboard
 from milagro.daq.run_directory import LOG, Run, run_name
 from milagro.daq.status import Condition, RunStatus, Target
-from milagro.daq.summary import TARGETS, Summary
+from milagro.daq.summary import TARGETS, CalibrationUsed, Summary
 from milagro.sky.time import SECOND_NS, gps_ns
 
 
@@ -27,7 +28,7 @@ from milagro.sky.time import SECOND_NS, gps_ns
 class Plan:
     run_dir: Path
     settings: Settings
-    calibration_sha256: str
+    calibration: Calibration
     endpoints: Sequence[Endpoint]
     awaited: dict[str, int]
     """How many of each role must be ready before the start, besides the source."""
@@ -61,7 +62,7 @@ class Parts:
             plan.endpoints,
             settings.stream,
             self._name,
-            lambda role: fingerprint(role, settings, plan.calibration_sha256),
+            lambda role: fingerprint(role, settings, plan.calibration.sha256),
             listener,
         )
         self.onlookers = Onlookers(context, board, settings.stream, self._name)
@@ -96,6 +97,7 @@ class Parts:
             self._name, self._plan.settings, self.condition, self._wall_s(), self.log.problems
         )
         summary.notes, summary.targets = self.notes, self.targets
+        summary.calibration = CalibrationUsed.of(self._plan.calibration)
         summary.replay_of = origin.name if origin else None
         summary.sub_runs, summary.malformed_messages = self.flow.sub_runs, self.board.n_malformed
         summary.restarts = {seat.name: seat.restarts for seat in seats if seat.restarts}

@@ -7,6 +7,7 @@ import uuid
 
 import zmq.asyncio
 
+from milagro.configs.validity import calibration_caveats
 from milagro.daq.disk import STOPPED_FOR_DISK, need_bytes, size_text
 from milagro.daq.durable import keep_synced
 from milagro.daq.link import RunAborted
@@ -185,6 +186,7 @@ class Recorder:
 
     def _prepare(self, source: Peer) -> None:
         settings, notes = self._plan.settings, list(source.report.notes)
+        notes += calibration_caveats(self._plan.calibration.about, settings)
         if settings.stream.outside_source:
             notes.append("The events come from an outside program, not from the simulation.")
         if (prescale := settings.stream.raw_prescale) > 1:
