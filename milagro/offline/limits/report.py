@@ -1,0 +1,108 @@
+"""What `milagro limits` shows: text for the terminal, and a folder with plots and a report."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from milagro.monitoring import plots
+from milagro.monitoring.pages import Badge, Page
+from milagro.offline.ecsv import write_ecsv
+from milagro.offline.limits.result import CHANNELS, COLUMNS
+from milagro.offline.terminal_table import print_table
+
+_SHOWN = {
+    "limit": {
+        "Line flux <": "line_flux_limit",
+        "Over thesis": "line_ratio_to_thesis",
+        "Line σ·b <": "line_cross_section_limit",
+        "Continuum flux <": "continuum_flux_limit",
+        "Continuum σ·b <": "continuum_cross_section_limit",
+    },
+    "excess": {
+        "Line flux": "line_flux",
+        "Error": "line_flux_error",
+        "Line σ·b": "line_cross_section",
+        "Or continuum flux": "continuum_flux",
+        "Its error": "continuum_flux_error",
+        "Continuum σ·b": "continuum_cross_section",
+    },
+}
+_UNITS = (
+    "Fluxes are per cm² and second, each if it is alone. σ·b is the cross-section on a proton, in "
+    "cm², times the photons per neutralino."
+)
+
+
+def print_result(result: dict[str, Any]) -> None:
+    print(result["statement"])
+    if result["outcome"] != "no data":
+        print(", ".join(f"{label} {value}" for label, value in _facts(result).items()), end="\n\n")
+        print_table(*_table(result))
+        print(_UNITS, *_remarks(result), sep="\n")
+    for warning in result["warnings"]:
+        print(f"\nWarning: {warning}")
+    print("\nAssumptions", *result["assumptions"], sep="\n- ")
+
+
+def write_folder(folder: Path, result: dict[str, Any]) -> None:
+    (folder / "limits.json").write_text(json.dumps(result, indent=2) + "\n")
+    meta = {key: value for key, value in result.items() if key != "masses"}
+    write_ecsv(folder / "limits.ecsv", COLUMNS, result["masses"], meta)
+
+    page = Page("Neutralino limits", result["statement"], Badge(result["outcome"]))
+    if result["outcome"] != "no data":
+        page.facts(_facts(result))
+    for warning in result["warnings"]:
+        page.note(warning)
+    if result["outcome"] != "no data":
+        page.section("By mass", _UNITS)
+        page.table(*_table(result))
+        for remark in _remarks(result):
+            page.text(remark)
+        _add_plots(page, folder, result)
+    page.section("Assumptions")
+    for assumption in result["assumptions"]:
+        page.text(assumption)
+    page.write(folder / "report.html")
+
+
+def _add_plots(page: Page, folder: Path, result: dict[str, Any]) -> None:
+    from milagro.offline.limits import figures
+
+    page.section("Plots")
+    with plots.plot(folder / "exclusion.png", 2, 2, height_in=3.6) as rows:
+        for quantity, row in zip(figures.LABELS, rows, strict=True):
+            for channel, axes in zip(CHANNELS, row, strict=True):
+                figures.draw_against_mass(axes, result, channel, quantity)
+    page.image(folder / "exclusion.png", "The thesis's cross-sections follow its own model.")
+    if result["outcome"] == "limit":
+        with plots.plot(folder / "joint.png", 2, height_in=4.0) as panels:
+            for quantity, axes in zip(figures.LABELS, panels, strict=True):
+                figures.draw_joint(axes, result, quantity)
+        page.image(folder / "joint.png", "Line and continuum together: excluded beyond each curve.")
+
+
+def _facts(result: dict[str, Any]) -> dict[str, str]:
+    return {
+        "Hours on the Sun": f"{result['exposure_hours']:,.1f}",
+        "On": f"{result['n_on']:,}",
+        "Background": f"{result['n_background']:,.1f}",
+        "Shadow allowance": f"{result['shadow_u']:.1f}",
+    }
+
+
+def _table(result: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
+    def cell(row: dict[str, Any], name: str) -> str:
+        return "–" if row[name] is None else format(row[name], ".2f" if "ratio" in name else ".2e")
+
+    shown = _SHOWN[result["outcome"]]
+    return ["Mass, TeV", *shown], [
+        [f"{row['mass_tev']:g}", *(cell(row, name) for name in shown.values())]
+        for row in result["masses"]
+    ]
+
+
+def _remarks(result: dict[str, Any]) -> list[str]:
+    return [
+        f"{row['mass_tev']:g} TeV: {row['remark']}." for row in result["masses"] if row["remark"]
+    ]
