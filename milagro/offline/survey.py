@@ -84,7 +84,7 @@ def survey(
     analysis = load_settings(
         None,
         overrides,
-        base=inputs.settings or Settings(),
+        base=Settings(analysis=inputs.analysis),
         flags={"analysis.bin_radius_deg": radius_deg},
         only=("analysis",),
     ).analysis

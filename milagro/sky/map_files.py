@@ -11,6 +11,7 @@ from milagro.errors import InputError
 from milagro.sky.target_map import PIXEL_DEG, PIXELS, TargetMap
 
 FORMAT = 1
+MAX_NOTES = 99
 _IMAGES = {"counts": "COUNTS", "background": "BACKGROUND", "u_image": "U", "live_counts": "ALL"}
 _CARDS = {
     "name": ("OBJECT", "target"),
@@ -85,8 +86,8 @@ def describe(header: fits.Header, fidelity: str | None, notes: Sequence[str]) ->
     header["FORMAT"] = (FORMAT, "version of this file's layout")
     if fidelity:
         header["FIDELITY"] = (fidelity, "of the emulation")
-    for note in notes:
-        header.add_comment(plain(note))
+    for number, note in enumerate(notes[:MAX_NOTES], 1):
+        header[f"NOTE{number}"] = plain(note)
 
 
 def plain(text: str) -> str:

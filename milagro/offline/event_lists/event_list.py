@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 from pydantic import ValidationError
 
+from milagro.configs.analysis import AnalysisSettings
 from milagro.configs.site import Site
 from milagro.errors import InputError
 from milagro.offline.event_lists import values
@@ -17,6 +18,7 @@ from milagro.offline.event_lists.columns import DEGREES, identify
 from milagro.offline.event_lists.table import Piece, Table
 from milagro.sky import spans
 from milagro.sky.coordinates import separation_deg, to_equatorial
+from milagro.sky.map_files import FORMAT
 from milagro.sky.time import SECOND_NS
 
 _LIMITS_DEG = {
@@ -54,6 +56,8 @@ class EventList:
         """Whether its times are known to be GPS times."""
         self.site = site or self._header_site() or self._own_site(first)
         self.live = self._good_times()
+        self.analysis = self._own_analysis()
+        """That of the run, if the list is one of our exports."""
         if not self._columns.keys() >= {"ra", "dec"}:
             self.require_dates_and_site("to turn zenith and azimuth into sky directions")
 
@@ -167,6 +171,19 @@ class EventList:
             return spans.union(self._scale.to_gps_ns(pa.array(self._table.good_times.ravel())))
         except values.BadCell as bad:
             raise InputError(f"{self.path}: GTI row {bad.row // 2 + 1}: {bad.cause}") from None
+
+    def _own_analysis(self) -> AnalysisSettings | None:
+        header = self._table.header
+        if header.get("CREATOR") != "milagro-daq" or "ANALYSIS" not in header:
+            return None
+        if header.get("FORMAT") != FORMAT:
+            raise InputError(
+                f"{self.path}: format {header.get('FORMAT')} needs a newer milagro-daq"
+            )
+        try:
+            return AnalysisSettings.model_validate_json(str(header["ANALYSIS"]))
+        except ValidationError:
+            raise InputError(f"{self.path}: the header's ANALYSIS is damaged; remove it") from None
 
     def _header_site(self) -> Site | None:
         header = self._table.header

@@ -1,6 +1,7 @@
 """A FITS table, plain or compressed, read a piece at a time."""
 
 import gzip
+import os
 import warnings
 import zlib
 from collections.abc import Iterator, Sequence
@@ -37,11 +38,7 @@ def open_fits(path: Path, gzipped: bool) -> Table:
                 read=partial(_read, path, gzipped, *layout),
                 header=header,
                 good_times=_good_times(tables),
-                notes=tuple(
-                    events.header.get(f"NOTE{n}")
-                    for n in range(1, 100)
-                    if ours and f"NOTE{n}" in header
-                ),
+                notes=tuple(v for k, v in header.items() if ours and k.startswith("NOTE")),
             )
     except _DAMAGE as error:
         cause = " ".join(str(error).split())[:80]
@@ -75,6 +72,8 @@ def _read(
             try:
                 file.seek(offset + first * row_type.itemsize)
                 rows = np.frombuffer(file.read(count * row_type.itemsize), row_type, count)
+                if first + count == n_rows:
+                    file.seek(0, os.SEEK_END)  # gzip checks its checksum at the end
             except _DAMAGE:
                 raise InputError(
                     f"{path}: damaged or cut short within its {n_rows} rows; fetch it again"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from milagro.daq.events import passes_cuts
 from milagro.daq.run_directory import CONFIG, Run
 from milagro.errors import InputError
 from milagro.offline.campaign.folder import Campaign, is_campaign
-from milagro.offline.event_lists.event_list import EventList
 from milagro.offline.sky.time_order import TimeOrder
 from milagro.sky import spans
 from milagro.sky.coordinates import unit_vectors
 from milagro.sky.time import SECOND_NS
+
+if TYPE_CHECKING:
+    from milagro.offline.event_lists.event_list import EventList
 
 _CUTS = ("min_n_fit", "max_zenith_deg", "min_compactness")
 _RUN_COLUMNS = ("time_gps_ns", "ra_deg", "dec_deg", "hour_angle_deg", "declination_deg")
@@ -55,7 +58,9 @@ class Inputs:
             elif path.is_dir():
                 self.runs.append(Run(path))
             else:
-                self.lists.append(EventList(path, site, clock))
+                from milagro.offline.event_lists import event_list
+
+                self.lists.append(event_list.EventList(path, site, clock))
             seen.add(path.resolve())
         self.emulated: list[Campaign | Run] = [*self.campaigns, *self.runs]
         if not (self.emulated or self.lists):
@@ -67,6 +72,12 @@ class Inputs:
     @property
     def settings(self) -> Settings | None:
         return self.emulated[0].settings if self.emulated else None
+
+    @property
+    def analysis(self) -> AnalysisSettings:
+        """That of the first input which has any."""
+        own = [each.settings.analysis for each in self.emulated]
+        return next(filter(None, own + [each.analysis for each in self.lists]), AnalysisSettings())
 
     @property
     def fidelity(self) -> str | None:
@@ -120,7 +131,7 @@ class Inputs:
                 progress(f"Reading: {order.rows:,} events so far")
             self.claim(run.path, live)
             self.claimed = spans.union(self.claimed, live)
-            self.notes += run.summary.notes
+            self.notes += run.notes
             if run.summary.condition != "good":
                 self.notes.append(f"{run.path}: the run's condition is {run.summary.condition}.")
 

@@ -1,0 +1,77 @@
+"""What the emulated detector's measured response adds to a result: its flux, and the best bin."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from milagro.configs.analysis import AnalysisSettings
+from milagro.configs.response import Response
+from milagro.configs.settings import Settings
+from milagro.errors import InputError
+from milagro.offline.survey import Survey
+from milagro.sky.ephemeris import Target
+from milagro.sky.maps import target_name
+from milagro.sky.statistics import upper_limit
+from milagro.sky.target_map import REACH_DEG
+
+_ZENITH_DEG = np.arange(90)[:, None] + 0.5
+
+
+def power_law(response: Response, index: float) -> tuple[np.ndarray, np.ndarray]:
+    """Energies over the response's range, and the flux about each if it is 1 per TeV at 1 TeV."""
+    edges_tev = np.geomspace(response.energy_tev[0], response.energy_tev[-1], 201)
+    energy_tev = np.sqrt(edges_tev[1:] * edges_tev[:-1])
+    return energy_tev, energy_tev**-index * np.diff(edges_tev)
+
+
+def exposure_m2_s_tev(
+    response: Response, cuts: AnalysisSettings, zenith_hours: np.ndarray, index: float
+) -> float:
+    """The events in the bin per unit of a power law's flux at 1 TeV."""
+    energy_tev, flux = power_law(response, index)
+    area_m2 = response.area_m2("gamma", energy_tev, _ZENITH_DEG, cuts, cuts.bin_radius_deg)
+    return float(3600 * zenith_hours @ area_m2 @ flux)
+
+
+def describe(found: Survey, target: Target, index: float) -> dict[str, float] | None:
+    """The flux at 1 TeV, per m² s TeV. Only emulated data have a known response."""
+    result = found.maps[target_name(target)]
+    if found.settings is None or result.n_background is None:
+        return None
+    assert result.alpha is not None and result.sigma is not None
+    try:
+        response = Response.for_settings(found.settings)
+    except InputError as error:
+        found.notes.append(f"There is no flux, for want of a response: {error}.")
+        return None
+    exposure = exposure_m2_s_tev(response, found.analysis, result.zenith_hours, index)
+    if not exposure:
+        return None
+    # A real source adds its own Poisson spread to that which U allows for.
+    error_counts = np.sqrt(result.n_on + result.alpha * result.n_background)
+    return {
+        "index": index,
+        "value": (result.n_on - result.n_background) / exposure,
+        "error": float(error_counts) / exposure,
+        "upper_limit": upper_limit(result.n_on, result.n_background, result.alpha) / exposure,
+    }
+
+
+def optimal_radius_deg(paths: Sequence[Path], overrides: Sequence[str], index: float) -> float:
+    """For the point spread of gammas that come evenly from all zenith angles inside the cut."""
+    from milagro.configs.loading import load_settings
+    from milagro.offline.sky.inputs import Inputs
+    from milagro.sky.optimal_bin import optimal_radius
+
+    taken: Settings | None = Inputs(paths, None, None).settings
+    if taken is None:
+        raise InputError("--radius: a list's point spread is unknown; give the radius in degrees")
+    cuts = load_settings(None, overrides, base=taken, only=("analysis",)).analysis
+    response = Response.for_settings(taken)
+    energy_tev, flux = power_law(response, index)
+    error_deg, within = response.point_spread("gamma", energy_tev, _ZENITH_DEG, cuts, flux)
+    if not len(error_deg):
+        raise InputError("--radius: no gamma ray passes the cuts, so there is no point spread")
+    largest_deg = min(REACH_DEG, cuts.veto_deg)
+    return optimal_radius(lambda r: float(np.interp(r, error_deg, within)), largest_deg)
