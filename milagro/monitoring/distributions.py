@@ -23,7 +23,7 @@ class Axis(NamedTuple):
     def edges(self) -> np.ndarray:
         return self.width * np.arange(self.bins + 1)
 
-    def count(self, events: Events) -> np.ndarray:
+    def histogram(self, events: Events) -> np.ndarray:
         """Values beyond the axis are left out, as are those that do not exist."""
         place = getattr(events, self.column) / self.width
         inside = place[(place >= 0) & (place < self.bins)]

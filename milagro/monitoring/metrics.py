@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import accumulate
-from typing import get_args
+from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, Metric, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
@@ -14,7 +14,7 @@ from milagro.daq.status import LATENCY_BOUNDS_S, Latency, RunStatus, State
 from milagro.monitoring.alarms.kinds import KINDS
 from milagro.monitoring.monitor import Monitor
 
-_Values = float | None | Mapping[tuple[str, ...], float | None]
+_Values = float | None | Mapping[Any, float | None]
 """One value, or one for each combination of label values. None leaves the series out."""
 
 
@@ -124,9 +124,7 @@ def _filled(family: GaugeMetricFamily | CounterMetricFamily, values: _Values) ->
     return family
 
 
-def _histogram(
-    name: str, text: str, latencies: Mapping[tuple[str, ...], Latency], *labels: str
-) -> Metric:
+def _histogram(name: str, text: str, latencies: Mapping[Any, Latency], *labels: str) -> Metric:
     family = HistogramMetricFamily(f"milagro_{name}", f"{text}.", labels=labels)
     bounds = [*map(str, LATENCY_BOUNDS_S), "+Inf"]
     for values, latency in latencies.items():

@@ -25,6 +25,7 @@ from milagro.monitoring.dashboard.setup_view import setup_document
 from milagro.monitoring.distributions import CutFlow
 from milagro.monitoring.periods import Period
 from milagro.monitoring.typed_commands import command_document, known_action
+from milagro.sky.limits import CurrentLimit
 from milagro.sky.time import utc_text
 
 POINT_S = 0.95
@@ -44,6 +45,7 @@ class Monitor:
     def __init__(self, feed: Feed, settings: Settings) -> None:
         self.settings = settings
         self.status = RunStatus(run="")
+        self.maps: Maps | None = None
         self.hub = Hub()
         self.rates = RateHistory()
         self._feed = feed
@@ -64,7 +66,8 @@ class Monitor:
             case RunStatus():
                 self._take_status(update)
             case Maps():
-                self.hub.publish("maps", partial(maps_document, update, self.settings))
+                self.maps = update
+                self.hub.publish("maps", partial(maps_document, update))
             case LogEntry():
                 self._take_entry(update)
 
@@ -79,6 +82,12 @@ class Monitor:
         except (Refusal, InputError) as refusal:
             return Reply(accepted=False, message=str(refusal))
         return await self._feed.command(document)
+
+    def show_limit(self, limit: CurrentLimit, exposure_hours: float) -> None:
+        mass_tev = self.settings.sources.solar.mass_tev
+        if not limit.significant:
+            self._growth.add("limit", exposure_hours, limit.line_flux_cm2_s.get(mass_tev))
+        self.hub.publish("limit", lambda: {"text": limit.text, "mass_tev": mass_tev})
 
     def _take_digest(self, digest: Digest) -> None:
         self._unshown_since_unix_s = self._unshown_since_unix_s or digest.born_unix_s
@@ -110,7 +119,8 @@ class Monitor:
 
     def _close_point(self, status: RunStatus) -> None:
         self.rates.close_point(status)
-        self._growth.add(status)
+        for name, target in status.targets.items():
+            self._growth.add(name, target.exposure_hours, target.u)
         self._distributions.close_point()
         self.hub.publish("rates", partial(self.rates.document, status.start_gps_ns))
         self.hub.publish("growth", lambda: self._growth.curves)

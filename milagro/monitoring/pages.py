@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -14,6 +15,7 @@ from milagro.monitoring import plots
 
 Tone = Literal["good", "warning", "bad", "plain"]
 MISSING = "–"
+_FIGURE = re.compile(r"[-+−±<>≤≥≈ ]*(?!\d{4}-\d\d-)\d")  # starts with a number that is no date
 
 
 class Badge(NamedTuple):
@@ -110,4 +112,4 @@ def _cell(value: object) -> str | Badge:
 def _is_figure(cell: str | Badge) -> bool:
     if isinstance(cell, Badge):
         return False
-    return cell in ("", MISSING) or (len(cell) < 24 and cell.lstrip("+-−±<>≤≥≈ ")[:1].isdigit())
+    return cell in ("", MISSING) or (len(cell) < 24 and _FIGURE.match(cell) is not None)

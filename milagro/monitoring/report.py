@@ -12,9 +12,9 @@ from milagro.errors import InputError
 from milagro.monitoring import report_figures as figures
 from milagro.monitoring.alarms.kinds import KINDS
 from milagro.monitoring.debrief import Case, debrief
-from milagro.monitoring.limit import limit_text
 from milagro.monitoring.pages import Badge, Page, Tone
 from milagro.monitoring.wording import breakdown, duration_text, exposure_text, live_text, signed
+from milagro.sky.limits import CurrentLimit, current_limit
 
 REPORT = "report.html"
 MOST_ROWS = 2000
@@ -118,7 +118,21 @@ def _sun_and_moon(page: Page, run: Run) -> None:
     if run.settings.monitor.report_plots:
         figures.draw_maps(page, targets)
         figures.draw_growth(page, targets)
-    page.note(limit_text(targets, run.settings), "plain")
+    _limit(page, current_limit(run.settings, targets["sun"], targets["moon"]))
+
+
+def _limit(page: Page, limit: CurrentLimit | None) -> None:
+    page.section("Neutralino limit")
+    if limit is None:
+        page.text("None: a limit needs exposure on the Sun, with a background estimate.")
+        return
+    page.text(f"{limit.text}. The command “milagro limits” gives more masses, and the assumptions.")
+    if limit.line_flux_cm2_s:
+        relation = "" if limit.significant else "< "
+        page.table(
+            ("Mass, TeV", "Line flux, cm⁻² s⁻¹"),
+            ((mass, f"{relation}{flux:.2e}") for mass, flux in limit.line_flux_cm2_s.items()),
+        )
 
 
 def _drill(page: Page, run: Run, log: Sequence[LogEntry]) -> None:

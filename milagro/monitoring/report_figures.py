@@ -39,8 +39,8 @@ class EventSurvey:
             self.cut_flow.add(events)
             chosen = events[events.selected]
             for i, axis in enumerate(AXES):
-                self.every[i] += axis.count(events)
-                self.selected[i] += axis.count(chosen)
+                self.every[i] += axis.histogram(events)
+                self.selected[i] += axis.histogram(chosen)
         self.live_s = _live_in_bins((run.live_intervals() - start_ns) / SECOND_NS, self.edges_s)
 
 
@@ -117,7 +117,7 @@ def _draw_map(panel: Any, target: TargetMap, layer: str, image: Image) -> None:
     from matplotlib.patches import Circle
 
     if layer == "counts":
-        colours = {"cmap": plots.SEQUENTIAL, "vmax": max(image.values.max(), 1)}
+        colours = {"cmap": plots.SEQUENTIAL, "vmax": max(image.values.max(), 5)}
     else:
         limit = max(np.nanmax(np.abs(image.values)), U_RANGE if layer == "u" else 1)
         colours = {"cmap": plots.DIVERGING, "vmin": -limit, "vmax": limit}

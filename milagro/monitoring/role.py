@@ -7,8 +7,9 @@ from pathlib import Path
 from milagro.configs.settings import Settings
 from milagro.daq.feed import Feed
 from milagro.monitoring.monitor import Monitor
+from milagro.sky.limits import current_limit
 
-OVERHEAD_S = 0.5
+REFRESH_S = 0.5
 
 
 async def serve(
@@ -26,7 +27,8 @@ async def serve(
             from milagro.monitoring.dashboard.server import listening
 
             await stack.enter_async_context(listening(monitor, *http, token))
-            stack.callback(asyncio.create_task(_follow_the_sky(monitor)).cancel)
+            for follow in (_follow_the_sky, _follow_the_limit):
+                stack.callback(asyncio.create_task(follow(monitor)).cancel)
         async for update in feed.updates():
             monitor.take(update)
             await asyncio.sleep(0)  # a backlog of batches must not keep pages waiting
@@ -38,8 +40,20 @@ async def _follow_the_sky(monitor: Monitor) -> None:
 
     shown_gps_ns = 0
     while True:
-        await asyncio.sleep(OVERHEAD_S)
+        await asyncio.sleep(REFRESH_S)
         if monitor.hub.readers and monitor.status.time_gps_ns != shown_gps_ns:
             shown_gps_ns = monitor.status.time_gps_ns
             document = await asyncio.to_thread(overhead_document, monitor.settings, shown_gps_ns)
             monitor.hub.publish("overhead", document.copy)
+
+
+async def _follow_the_limit(monitor: Monitor) -> None:
+    """Off the loop, since the first limit has to read the detector's response."""
+    shown_hours = 0.0
+    while True:
+        await asyncio.sleep(REFRESH_S)
+        targets = monitor.maps.targets() if monitor.maps else None
+        if targets and targets["sun"].exposure_hours != shown_hours:
+            sun, moon, shown_hours = targets["sun"], targets["moon"], targets["sun"].exposure_hours
+            if limit := await asyncio.to_thread(current_limit, monitor.settings, sun, moon):
+                monitor.show_limit(limit, shown_hours)

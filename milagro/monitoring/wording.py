@@ -39,7 +39,7 @@ def breakdown(counts: Mapping[str, int]) -> str:
 
 def target_text(target: Target) -> str:
     if not target.exposure_hours:
-        return "no exposure: not in the field of view"
+        return "no map" if target.exposure_hours is None else "no exposure: not in view"
     exposure = exposure_text(target.exposure_hours)
     if target.u is None or target.n_background is None:
         return f"{target.n_on or 0:,} on in {exposure}; too little background for U"

@@ -47,7 +47,9 @@ def test_the_closing_summary_gives_no_number_for_a_target_that_has_none(tmp_path
     writer = RunWriter(tmp_path / "night", Settings())
     writer.add(0, 2 * 10**9, digest_of(0, 2, 3400).events)
     moon = Target(exposure_hours=423.5, n_on=49762, n_background=50064, u=-1.307)
-    text = closing_text(writer.close({"moon": moon}), tmp_path / "night")
+    text = closing_text(
+        writer.close({"sun": Target(exposure_hours=0, n_on=0), "moon": moon}), tmp_path / "night"
+    )
     assert "3,400 at 1,700 Hz" in text
     assert "rejected: 3,400 fit failed" in text
     assert "Sun            no exposure" in text

@@ -39,5 +39,5 @@ class TimingCheck:
                 f"{'later' if shift_ns[board] > 0 else 'earlier'} than they did.",
                 tuple(np.flatnonzero(board == BOARD).tolist()),
             )
-            for board in np.flatnonzero(np.abs(shift_ns) > limit_ns)
+            for board in np.flatnonzero(np.abs(shift_ns) > limit_ns).tolist()
         ]

@@ -66,7 +66,7 @@ class Distributions:
 
     def add(self, digest: Digest) -> None:
         events = digest.events[:MOST_BINNED]
-        counts = [axis.count(events) for axis in AXES]
+        counts = [axis.histogram(events) for axis in AXES]
         self._recent[-1] = [a + b for a, b in zip(self._recent[-1], counts, strict=True)]
         if self._reference_s < REFERENCE_S or self._reference_events < REFERENCE_EVENTS:
             self._reference = [a + b for a, b in zip(self._reference, counts, strict=True)]

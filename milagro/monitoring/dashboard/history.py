@@ -84,22 +84,21 @@ class RateHistory:
 
 
 class Growth:
-    """U against exposure, for each target."""
+    """Figures against exposure: each target's U, and the limit."""
 
     def __init__(self) -> None:
         self.curves: dict[str, list[tuple[float, float]]] = {}
 
-    def add(self, status: RunStatus) -> None:
-        for name, target in status.targets.items():
-            curve = self.curves.setdefault(name, [])
-            if target.u is None or not target.exposure_hours:
-                continue
-            # The last point follows the run until it is far enough from the one before to stay.
-            if len(curve) > 1 and curve[-1][0] - curve[-2][0] < target.exposure_hours / POINTS:
-                curve.pop()
-            curve.append((float(f"{target.exposure_hours:.6g}"), round(target.u, 3)))
-            if len(curve) > POINTS:
-                del curve[1:-1:2]
+    def add(self, name: str, hours: float | None, value: float | None) -> None:
+        if value is None or not hours:
+            return
+        curve = self.curves.setdefault(name, [])
+        # The last point follows the run until it is far enough from the one before to stay.
+        if len(curve) > 1 and curve[-1][0] - curve[-2][0] < hours / POINTS:
+            curve.pop()
+        curve.append((float(f"{hours:.6g}"), float(f"{value:.4g}")))
+        if len(curve) > POINTS:
+            del curve[1:-1:2]
 
 
 def _series(bins: list[_Bin], start_gps_ns: int) -> dict[str, Any]:

@@ -5,19 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from milagro.configs.settings import Settings
 from milagro.daq.feed import Maps
-from milagro.monitoring.limit import limit_text
 from milagro.monitoring.map_images import Image, map_images
 from milagro.sky.target_map import TargetMap
 
 
-def maps_document(maps: Maps, settings: Settings) -> dict[str, Any]:
-    targets = maps.targets()
-    return {
-        "targets": {name: _target(target) for name, target in targets.items()},
-        "limit": limit_text(targets, settings),
-    }
+def maps_document(maps: Maps) -> dict[str, Any]:
+    return {name: _target(target) for name, target in maps.targets().items()}
 
 
 def _target(target: TargetMap) -> dict[str, Any]:

@@ -1,42 +1,53 @@
-// How U grows with exposure, and the neutralino limit that the Sun's exposure gives so far.
+// How U grows with exposure, and how the neutralino limit falls.
 
 import { axis, chart, key, message } from "./charts.js";
-import { byId, cssColour, setText } from "./dom.js";
+import { byId, chosen, cssColour, setText } from "./dom.js";
 import { timeUnit } from "./format.js";
-import { drawing, on, store } from "./store.js";
+import { drawing, store } from "./store.js";
 
-const BODIES = [
-  { body: "sun", name: "━ Sun", dash: "solid" },
-  { body: "moon", name: "┅ Moon", dash: "5px,2px" },
-];
+const SUN = { curve: "sun", name: "━ Sun", colour: "sun", dash: "solid" };
+const MOON = { curve: "moon", name: "┅ Moon", colour: "moon", dash: "5px,2px" };
+const CHANCE = { type: "rect", xref: "paper", x0: 0, x1: 1, y0: -2, y1: 2, fillcolor: "#ffffff0a", line: { width: 0 }, layer: "below" };
 const node = byId("growth-chart");
 
+function uAxis(values) {
+  const range = [Math.min(-4.5, ...values.map((u) => 1.15 * u)), Math.max(4.5, ...values.map((u) => 1.15 * u))];
+  return axis("U", { range, zeroline: true, zerolinecolor: "#36475a" });
+}
+
+function fluxAxis(values) {
+  const powers = values.length ? values.map(Math.log10) : [-8.5];
+  const range = [Math.floor(Math.min(...powers)) - 0.05, Math.ceil(Math.max(...powers)) + 0.05];
+  return axis("flux, cm⁻² s⁻¹", { type: "log", range, dtick: 1, exponentformat: "power" });
+}
+
 function draw() {
-  const curves = BODIES.map(({ body }) => store.growth?.[body] ?? []);
+  const showsU = chosen("growth-quantity") === "u";
+  const limit = { ...SUN, curve: "limit", name: `━ limit on a ${store.limit?.mass_tev ?? 1} TeV line` };
+  const lines = showsU ? [SUN, MOON] : [limit];
+  const curves = lines.map(({ curve }) => store.growth?.[curve] ?? []);
   const points = curves.flat();
   const longestS = 3600 * Math.max(1, ...points.map(([hours]) => hours));
   const [unit, unitS] = longestS < 7200 ? timeUnit(longestS) : ["h", 3600];
-  const traces = BODIES.map(({ body, dash }, i) => ({
+  const traces = lines.map(({ colour, dash }, i) => ({
     x: curves[i].map(([hours]) => (3600 * hours) / unitS),
-    y: curves[i].map(([, u]) => u),
+    y: curves[i].map(([, value]) => value),
     mode: curves[i].length > 1 ? "lines" : "markers",
-    line: { color: cssColour(body), width: 1.6, dash },
-    hovertemplate: `U = %{y:.2f} after %{x:.3~r} ${unit}<extra></extra>`,
+    line: { color: cssColour(colour), width: 1.6, dash },
+    hovertemplate: `%{y:.3g} after %{x:.3~r} ${unit}<extra></extra>`,
   }));
-  const us = points.map(([, u]) => 1.15 * u);
-  const band = { type: "rect", xref: "paper", x0: 0, x1: 1, y0: -2, y1: 2, fillcolor: "#ffffff0a", line: { width: 0 }, layer: "below" };
-  const names = BODIES.map(({ body, name }) => [name, cssColour(body)]);
-  chart(node, traces, [3, 0.6, 1.3, 2.8], {
+  const names = lines.map(({ name, colour }) => [name, cssColour(colour)]);
+  const nothing = showsU ? "U needs a background, which takes<br>about an hour of exposure" : "No flux limit so far";
+  chart(node, traces, [showsU ? 3 : 4.4, 0.6, 1.3, 2.8], {
     xaxis: axis(`exposure, ${unit}`, { range: [0, (1.03 * longestS) / unitS], showgrid: false }),
-    yaxis: axis("U", { range: [Math.min(-4.5, ...us), Math.max(4.5, ...us)], zeroline: true, zerolinecolor: "#36475a" }),
-    shapes: [band],
+    yaxis: (showsU ? uAxis : fluxAxis)(points.map(([, value]) => value)),
+    shapes: showsU ? [CHANCE] : [],
     annotations: [
-      key([...names, ["▒ chance, ±2", cssColour("quiet")]]),
-      ...(points.length ? [] : [message("U needs a background, which takes<br>about an hour of exposure")]),
+      key(showsU ? [...names, ["▒ chance, ±2", cssColour("quiet")]] : names),
+      ...(points.length ? [] : [message(nothing)]),
     ],
   });
+  setText("limit", store.limit ? `Sun: ${store.limit.text}.` : "A neutralino limit follows once the Sun has a background.");
 }
 
-drawing(node, ["plotly", "growth"], draw, 1900);
-
-on("maps", ({ limit }) => setText("limit", limit));
+byId("growth-quantity").onchange = drawing(node, ["plotly", "growth", "limit"], draw, 1400);

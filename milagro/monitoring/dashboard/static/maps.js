@@ -51,7 +51,7 @@ function emptiness(body, map, layer) {
 
 function draw(body) {
   const node = byId(`${body}-map`);
-  const map = store.maps?.targets[body];
+  const map = store.maps?.[body];
   const layer = chosen("map-layer");
   const empty = emptiness(body, map, layer);
   const circle = (radius, line) => ({ type: "circle", x0: -radius, x1: radius, y0: -radius, y1: radius, line });
@@ -87,7 +87,7 @@ byId("map-layer").onchange = () => {
   for (const redraw of redraws) redraw();
 };
 
-on("maps", ({ targets }) => {
+on("maps", (targets) => {
   for (const body of ["sun", "moon"]) {
     setText(`${body}-bin`, caption(targets[body]));
     byId(`${body}-bin`).title = targets[body].remark;

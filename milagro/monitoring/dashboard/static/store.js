@@ -44,7 +44,7 @@ export function receive(topic, message) {
 
 /** A new connection repeats all that still holds, and may belong to another run. */
 export function reset() {
-  for (const topic of ["rates", "maps", "growth", "event", "channels", "distributions"]) delete store[topic];
+  for (const topic of ["rates", "maps", "growth", "limit", "event", "channels", "distributions"]) delete store[topic];
   for (const forget of resets) forget();
   for (const entry of drawings) entry.due = true;
 }
