@@ -15,7 +15,7 @@ from milagro.offline.calibration.curves import Curves, extrapolated
 from milagro.offline.calibration.occupancy import Brightness, fit_brightness
 from milagro.offline.calibration.pulse_sums import PulseSums
 from milagro.offline.calibration.slewing import Arrivals, fit_slewing
-from milagro.offline.calibration.survey import Survey, Unfit
+from milagro.offline.calibration.survey import NO_LASER, Survey, Unfit
 from milagro.offline.calibration.tdc_scale import TdcScale, fit_tdc_scale
 
 MIN_SHOTS = 20
@@ -135,10 +135,7 @@ def fit_laser_run(read: Callable[[], Iterable[RawEvents]]) -> LaserFit:
 
 def _require_data(survey: Survey) -> None:
     if not survey.shots.any():
-        raise Unfit(
-            "no laser triggers; take a run with `milagro shift --config laser`, or give "
-            "--refine FILE to refine a calibration with this run's showers"
-        )
+        raise Unfit(NO_LASER)
     if not survey.randoms.any():
         raise Unfit("no random triggers, so the noise cannot be told from the light")
     if (typical := np.median(survey.shots[survey.shots > 0])) < MIN_SHOTS:

@@ -15,6 +15,10 @@ from milagro.online.edge_finder import Verdict, find_pulses
 LASER_EDGES = EdgeSettings(min_over_ns=0, max_low_over_ns=250, before_ns=400, after_ns=500)
 """Wider than for showers: light crosses the whole pond, and every pulse length is wanted."""
 LAST_GOOD = int(Verdict.REPAIRED)
+NO_LASER = (
+    "no laser triggers; take a run with `milagro shift --config laser`, or give --refine FILE to "
+    "refine a calibration with this run's showers"
+)
 
 _FIRST_COUNT, _BIN_COUNTS, _N_BINS = TRIGGER_COUNT - 256, 4, 280
 _PEAK_BINS = 5
