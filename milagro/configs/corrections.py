@@ -1,10 +1,11 @@
 """The shower front's corrections and the fit's weights, as `milagro corrections` derives them."""
 
+import hashlib
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import NonNegativeFloat, PositiveFloat, ValidationError, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, ValidationError, model_validator
 
 from milagro.configs.archive import SHIPPED
 from milagro.configs.section import Section
@@ -17,13 +18,14 @@ DEFAULT_PATH = SHIPPED / "corrections.json"
 class Corrections(Section):
     """A hit with charge q at r metres from the core is expected behind the plane by
 
-        curvature_ns_per_m · r + curvature_ns_per_m2 · r² + sampling_ns(q) + sampling_ns_per_m(q) · r
+        curvature_ns_per_m · r + curvature_ns_per_m2 · r²
+        + sampling_ns(q) + sampling_ns_per_m(q) · r
 
     with a spread of sigma_ns(q) + sigma_ns_per_m(q) · r. Curves are linear in ln q between `pe`.
     """
 
     format: Literal[1] = 1
-    about: dict[str, Any] = {}
+    about: dict[str, Any] = Field(default_factory=dict)
     curvature_ns_per_m: float
     curvature_ns_per_m2: float
     pe: tuple[PositiveFloat, ...]
@@ -40,6 +42,11 @@ class Corrections(Section):
         if any(low >= high for low, high in pairwise(self.pe)):
             raise ValueError("pe must rise")
         return self
+
+    @property
+    def sha256(self) -> str:
+        """Identifies the numbers, whatever is said about them."""
+        return hashlib.sha256(self.model_dump_json(exclude={"about"}).encode()).hexdigest()
 
     @classmethod
     def load(cls, name: str | Path) -> Self:

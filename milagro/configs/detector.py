@@ -17,9 +17,11 @@ class OpticsSettings(Section):
     """Cherenkov photons in the PMTs' band, per MeV lost by fast particles."""
     quantum_efficiency: float = Field(0.2, ge=0.05, le=0.5)
     """Chance that a photon on the cathode frees a photoelectron."""
-    collection_area_m2: float = Field(0.04, ge=0.01, le=0.15)
+    collection_area_m2: float = Field(0.045, ge=0.01, le=0.15)
     """Cathode and baffle of one PMT, seen from above."""
-    attenuation_length_m: float = Field(15.0, ge=1, le=100)
+    baffle_deg: float = Field(60.0, ge=45, le=85)
+    """The baffles stop light that arrives further than this from the vertical."""
+    attenuation_length_m: float = Field(9.0, ge=1, le=100)
     """Of Cherenkov light in the pond's water."""
     electron_scatter_deg: float = Field(25.0, ge=0, le=60)
     """Spread of cascade electrons about their parent's direction, per axis."""

@@ -8,15 +8,15 @@ from milagro.configs.section import IsPath, Section
 
 
 class EdgeSettings(Section):
-    min_over_ns: float = Field(25.0, ge=0, le=1500)
-    """A shorter pulse barely crossed the threshold, and cannot be timed."""
+    min_over_ns: float = Field(40.0, ge=0, le=1500)
+    """A shorter pulse is below half a photoelectron, and is not trusted."""
     max_low_over_ns: float = Field(200.0, ge=0, le=1500)
     """A lone pulse that stayed longer over the low threshold would have crossed the high one."""
     max_high_over_ns: float = Field(500.0, ge=0, le=1500)
     """Longest time over the high threshold."""
-    max_notch_ns: float = Field(55.0, ge=0, le=1500)
+    max_notch_ns: float = Field(45.0, ge=0, le=1500)
     """Longest lag of the high threshold's crossing behind the low one's."""
-    min_tail_ns: float = Field(100.0, ge=0, le=1500)
+    min_tail_ns: float = Field(112.0, ge=0, le=1500)
     """Shortest time in which a pulse falls from the high threshold to the low one."""
     before_ns: float = Field(350.0, ge=0, le=800)
     """A shower's pulses start at most this long before the trigger."""
@@ -25,7 +25,7 @@ class EdgeSettings(Section):
 
 
 class CoreSettings(Section):
-    edge_ratio: float = Field(1.0, gt=0)
+    edge_ratio: float = Field(0.8, gt=0)
     """The core is off the pond if the rim's PMTs see more than this times the others' light."""
     outside_m: float = Field(50.0, ge=0, le=500)
     """How far from the middle such a core is placed."""

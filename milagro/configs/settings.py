@@ -3,6 +3,7 @@
 from typing import Literal
 
 from milagro.configs.analysis import AnalysisSettings
+from milagro.configs.campaign import CampaignSettings
 from milagro.configs.corsika import CorsikaSettings
 from milagro.configs.detector import DetectorSettings
 from milagro.configs.faults import Fault
@@ -32,5 +33,6 @@ class Settings(Section):
     faults: tuple[Fault, ...] = ()
     reconstruction: ReconstructionSettings = ReconstructionSettings()
     analysis: AnalysisSettings = AnalysisSettings()
+    campaign: CampaignSettings = CampaignSettings()
     stream: StreamSettings = StreamSettings()
     monitor: MonitorSettings = MonitorSettings()

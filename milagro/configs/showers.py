@@ -6,12 +6,14 @@ from milagro.configs.section import Section
 
 
 class ShowerSettings(Section):
-    muons_at_1_tev: float = Field(25.0, ge=0, le=100)
+    gamma_start_g_cm2: float = Field(47.0, ge=-50, le=100)
+    """Mean depth at which a gamma shower's Greisen profile starts: that of the first pair."""
+    muons_at_1_tev: float = Field(30.0, ge=0, le=100)
     """Muons at the ground in a vertical 1 TeV proton shower."""
-    gamma_muons_per_tev: float = Field(0.1, ge=0, le=2)
+    gamma_muons_per_tev: float = Field(0.3, ge=0, le=2)
     """Muons from photoproduction in a gamma shower."""
-    hadrons_per_electron: float = Field(0.01, ge=0, le=0.1)
+    hadrons_per_electron: float = Field(0.03, ge=0, le=0.1)
     """Hadrons at the ground in a cosmic-ray shower, per electron above 5 MeV."""
-    skip_below: float = Field(0.8, ge=0.05, le=2)
+    skip_below: float = Field(0.9, ge=0.05, le=2)
     """Showers that promise fewer particles in the pond than this, per PMT that the trigger needs,
     are not simulated."""

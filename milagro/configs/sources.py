@@ -20,8 +20,8 @@ CRAB_INDEX = 2.59
 class CosmicRaySettings(Section):
     """Power laws in the energy per particle. Defaults: Hörandel 2003."""
 
-    flux_scale: float = Field(1.0, ge=0, le=20)
-    """Multiplies both fluxes; 0 turns cosmic rays off."""
+    flux_scale: float = Field(1.35, ge=0, le=20)
+    """Multiplies both fluxes, to stand in for heavier nuclei; 0 turns cosmic rays off."""
     proton_flux_m2_s_sr_tev: float = Field(8.73e-2, ge=0, le=1)
     """Protons at 1 TeV."""
     proton_index: float = Field(2.71, ge=2, le=4)

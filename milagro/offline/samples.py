@@ -5,21 +5,23 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+import numpy as np
 from rich.console import Console
 from rich.progress import track
 
 from milagro.configs.settings import Settings
 from milagro.configs.sources import CosmicRaySettings, DiffuseGammaSettings, SourceSettings
 from milagro.daq.emitter import Conditions
-from milagro.daq.events import Truth
+from milagro.daq.events import Events, Truth
 from milagro.daq.raw import RawEvents
 from milagro.online.chain import Chain, Reconstruction
+from milagro.sim_detector.directions import offsets_deg, unit_vectors
 from milagro.sim_detector.observatory import build_emitter
 
 SPAN_NS = 500_000_000
 GAMMA_SKY = SourceSettings(
     cosmic_rays=CosmicRaySettings(flux_scale=0),
-    diffuse_gammas=DiffuseGammaSettings(flux_m2_s_sr_tev=0.07),
+    diffuse_gammas=DiffuseGammaSettings(flux_m2_s_sr_tev=0.12),
     points=(),
     max_zenith_deg=45,
 )
@@ -35,6 +37,12 @@ def with_sky(settings: Settings, sources: SourceSettings, seed: int) -> Settings
     unchanged = ("site", "showers", "detector", "trigger", "reconstruction", "analysis")
     kept = {name: getattr(settings, name) for name in unchanged}
     return plain.model_copy(update={**kept, "sources": sources, "run": run})
+
+
+def pointing_errors_deg(events: Events, truth: Truth) -> tuple[np.ndarray, np.ndarray]:
+    """Reconstructed minus true direction: away from the zenith, and toward greater azimuth."""
+    true, seen = (unit_vectors(table.zenith_deg, table.azimuth_deg) for table in (truth, events))
+    return offsets_deg(true, seen)
 
 
 def on_all_cores(

@@ -76,20 +76,20 @@ def arrive(span: Span, site: Site, label: int, origin: Target | None, rates: Rat
         if len(seeds):
             path, _, second = follow(site, origin, span.start_gps_ns + elapsed_ns)
             direction = path[second]
-        found = _thin(elapsed_ns, seeds, direction, rates, ceiling_hz)
+        found = thin(elapsed_ns, seeds, direction, rates, ceiling_hz)
         return found if span.patches is None else found[_within(span.patches, found)]
 
     if span.patches is None:
         up_to_band = np.cumsum(rates.band_hz)
         elapsed_ns, seeds = span.times(label, 2 * np.pi * rates.band_width * up_to_band[-1])
         direction = _from_bands(seeds, up_to_band, rates.lowest, rates.band_width)
-        return _thin(elapsed_ns, seeds, direction, rates, 0.0)
+        return thin(elapsed_ns, seeds, direction, rates, 0.0)
 
     parts = []
     for number, patch in enumerate(span.patches):
         ceiling_hz = rates.ceiling_hz(patch.highest)
         elapsed_ns, seeds = span.times(label + (number << 32), ceiling_hz * patch.solid_angle_sr)
-        found = _thin(elapsed_ns, seeds, patch.directions(seeds), rates, ceiling_hz)
+        found = thin(elapsed_ns, seeds, patch.directions(seeds), rates, ceiling_hz)
         earlier = span.patches[:number]  # where boxes overlap, the first one throws
         parts.append(found[~_within(earlier, found)] if earlier else found)
     return Arrivals.concatenate(parts)
@@ -99,14 +99,17 @@ def _within(patches: tuple[Patch, ...], arrivals: Arrivals) -> np.ndarray:
     return np.any([patch.holds(arrivals.direction) for patch in patches], axis=0)
 
 
-def _thin(
+def thin(
     elapsed_ns: np.ndarray,
     seeds: np.ndarray,
     direction: np.ndarray,
     rates: Rates,
     ceiling_hz: float,
 ) -> Arrivals:
-    """Keep each trial with the chance of its band's rate over the ceiling, and give it a cell."""
+    """Keep each trial with the chance of its band's rate over the ceiling, and give it a cell.
+
+    The trials' arrays are overwritten.
+    """
     table = (rates.up_to_cell, rates.lowest, rates.band_width)
     return Arrivals(*_choose(elapsed_ns, seeds, direction, table, ceiling_hz))
 

@@ -15,7 +15,7 @@ from milagro.sim_detector.shower_front import Showers, land
 from milagro.sim_detector.sky_model import SkyModel
 from milagro.sim_detector.throwing import Thrower
 
-CHUNK_PARTICLES = 400_000
+CHUNK_PARTICLES = 200_000
 """Showers land in chunks of about this many particles, which bounds the memory in use."""
 N_BANDS = 25
 

@@ -27,13 +27,8 @@ N_GENERATIONS = 12
 NUCLEONS = {Primary.PROTON: 1, Primary.HELIUM: 4}
 CHARGE = {Primary.GAMMA: 0, Primary.PROTON: 1, Primary.HELIUM: 2}
 
-# The starting depth is gamma-distributed: shape, scale and origin in g/cm². Greisen's profile
-# is already a mean over starting depths, hence the negative origin for gammas.
-START_DEPTH = {
-    Primary.GAMMA: (2.0, 40.0, -95.0),
-    Primary.PROTON: (1.5, 60.0, 0.0),
-    Primary.HELIUM: (6.0, 18.5, 0.0),
-}
+START_DEPTH = {Primary.GAMMA: (2.0, 40.0), Primary.PROTON: (1.5, 60.0), Primary.HELIUM: (6.0, 18.5)}
+"""The starting depth follows a gamma distribution: its shape, and its scale in g/cm²."""
 
 MIN_ENERGY_TEV, MAX_ENERGY_TEV = 10**-1.5, 1000.0
 _LN_ENERGIES = np.linspace(math.log(MIN_ENERGY_TEV), math.log(MAX_ENERGY_TEV), 46)
@@ -56,8 +51,8 @@ def _proton_cascades(
     kind: int, energy_tev: np.ndarray, depth_g_cm2: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """As `greisen`, summed over the neutral pions of a proton shower's generations."""
-    electromagnetic_tev = energy_tev * (1 - (1000 * energy_tev) ** -0.14)
-    passed_on = 0.4 + 0.03 * np.log(energy_tev)  # slow pions decay instead of interacting again
+    electromagnetic_tev = energy_tev * (1 - (1000 * energy_tev) ** -0.17)
+    passed_on = 0.43 + 0.025 * np.log(energy_tev)  # slow pions decay instead of interacting again
     n_photons = 6 * energy_tev**0.15
     generation = np.arange(N_GENERATIONS)[:, None, None]
     photon_tev = electromagnetic_tev * (1 - passed_on) * passed_on**generation / n_photons
@@ -89,9 +84,10 @@ def _profiles(primary: Primary, settings: ShowerSettings) -> np.ndarray:
     return np.concatenate([np.log(nucleons * count + 1e-9), shape], axis=2).astype(np.float32)
 
 
-def start_depth_bins(primary: Primary) -> tuple[np.ndarray, np.ndarray]:
+def start_depth_bins(primary: Primary, settings: ShowerSettings) -> tuple[np.ndarray, np.ndarray]:
     """Bin edges for a shower's starting depth in g/cm², and the probability of each bin."""
-    shape, scale, origin = START_DEPTH[primary]
+    shape, scale = START_DEPTH[primary]
+    origin = settings.gamma_start_g_cm2 - shape * scale if primary == Primary.GAMMA else 0.0
     x = np.arange(600.0) + 0.5
     probability = (x ** (shape - 1) * np.exp(-x / scale)).reshape(-1, 20).sum(axis=1)
     return origin + np.arange(0.0, 601.0, 20.0), probability / probability.sum()

@@ -22,6 +22,7 @@ def discriminate(pulses: AnodePulses, hardware: Hardware) -> tuple[Signals, Onse
     electronics = hardware.settings.electronics
     signals, onsets = _discriminate(
         (pulses.offsets, pulses.channel, pulses.time_ns, pulses.height_pe),
+        np.log(pulses.height_pe),  # NumPy takes logarithms with SIMD; kernels do not
         (hardware.rise_ns, hardware.decay_ns, hardware.high_delay_ns),
         f32(electronics.low_threshold_pe),
         f32(electronics.high_threshold_pe),
@@ -30,36 +31,26 @@ def discriminate(pulses: AnodePulses, hardware: Hardware) -> tuple[Signals, Onse
 
 
 @inlined
-def crossings(height: f32, threshold: f32, rise_ns: f32, decay_ns: f32) -> tuple[f32, f32]:
-    """When a lone pulse goes above a threshold and when it falls below, from its start."""
-    return rise_ns * np.sqrt(threshold / height), rise_ns + decay_ns * np.log(height / threshold)
-
-
-@inlined
-def _piled_up(
-    time_ns: np.ndarray,
-    height: np.ndarray,
-    threshold: f32,
-    rise_ns: f32,
-    decay_ns: f32,
-    out: np.ndarray,
-) -> int:
+def _piled_up(pulses: tuple, threshold: f32, rise_ns: f32, decay_ns: f32, out: np.ndarray) -> int:
     """Write one discriminator's up and down times for several pulses; return how many."""
+    time_ns, height, first, last = pulses
     n, level = 0, f32(0)
-    for i in range(len(time_ns)):
-        tail = level * np.exp((time_ns[i - 1] - time_ns[i]) / decay_ns) if i else f32(0)
+    for i in range(first, last):
+        tail = level * np.exp((time_ns[i - 1] - time_ns[i]) / decay_ns) if i > first else f32(0)
         level = tail + height[i]
         if level > threshold:
             up = time_ns[i] + rise_ns * np.sqrt(max(threshold - tail, f32(0)) / height[i])
             if n == 0 or up > out[n - 1]:
                 out[n] = up
                 n += 2
-            out[n - 1] = time_ns[i] + crossings(level, threshold, rise_ns, decay_ns)[1]
+            out[n - 1] = time_ns[i] + rise_ns + decay_ns * np.log(level / threshold)
     return n
 
 
 @kernel
-def _discriminate(pulses: tuple, shapes: tuple, low_pe: f32, high_pe: f32) -> tuple:
+def _discriminate(
+    pulses: tuple, ln_height: np.ndarray, shapes: tuple, low_pe: f32, high_pe: f32
+) -> tuple:
     offsets, channel, time_ns, height = pulses
     rise_ns, decay_ns, high_delay_ns = shapes
     n_flashes, room = len(offsets) - 1, len(channel)
@@ -68,6 +59,8 @@ def _discriminate(pulses: tuple, shapes: tuple, low_pe: f32, high_pe: f32) -> tu
     onset_offsets, onset_channel = np.zeros(n_flashes + 1, np.int64), np.empty(room, np.uint16)
     onset_ns = np.empty(room, f32)
     low, high = np.empty(2 * MAX_PULSES, f32), np.empty(2 * MAX_PULSES, f32)
+    root_low, root_high = np.sqrt(low_pe), np.sqrt(high_pe)
+    ln_low, ln_high = np.log(low_pe), np.log(high_pe)
     n_signals = n_toggles = n_onsets = 0
     for flash in range(n_flashes):
         first, end = offsets[flash], offsets[flash + 1]
@@ -78,16 +71,15 @@ def _discriminate(pulses: tuple, shapes: tuple, low_pe: f32, high_pe: f32) -> tu
             n_low = n_high = 0
             if last == first + 1:  # nine channels in ten
                 t, h = time_ns[first], height[first]
-                if h > low_pe:
-                    up, down = crossings(h, low_pe, rise_ns[c], decay_ns[c])
-                    low[0], low[1], n_low = t + up, t + down, 2
-                if h > high_pe:
-                    up, down = crossings(h, high_pe, rise_ns[c], decay_ns[c])
-                    high[0], high[1], n_high = t + up, t + down, 2
+                slew_ns, peak_ns = rise_ns[c] / np.sqrt(h), t + rise_ns[c]
+                low[0], high[0] = t + slew_ns * root_low, t + slew_ns * root_high
+                low[1] = peak_ns + decay_ns[c] * (ln_height[first] - ln_low)
+                high[1] = peak_ns + decay_ns[c] * (ln_height[first] - ln_high)
+                n_low, n_high = 2 * (h > low_pe), 2 * (h > high_pe)
             else:
-                times, heights = time_ns[first:last], height[first:last]
-                n_low = _piled_up(times, heights, low_pe, rise_ns[c], decay_ns[c], low)
-                n_high = _piled_up(times, heights, high_pe, rise_ns[c], decay_ns[c], high)
+                piled = (time_ns, height, first, last)
+                n_low = _piled_up(piled, low_pe, rise_ns[c], decay_ns[c], low)
+                n_high = _piled_up(piled, high_pe, rise_ns[c], decay_ns[c], high)
             first = last
             if n_low == 0:
                 continue

@@ -4,7 +4,6 @@ A particle radiates evenly along a straight path. Only photons that a PMT would 
 followed: each crosses its layer's plane somewhere, and goes to the PMT whose grid cell that is.
 """
 
-import math
 from dataclasses import dataclass
 from functools import cache
 
@@ -13,26 +12,35 @@ import numpy as np
 from milagro.configs.detector import OpticsSettings
 from milagro.configs.geometry import BOTTOM, LIGHT_M_PER_NS, N_CHANNELS, PITCH_M, TOP, Layer
 from milagro.daq.columns import Batch, column
-from milagro.kernels import inlined, vectorised
-from milagro.sim_detector.draws import EXPONENTIAL, TABLE_SIZE, branch, draw, fraction, pick
+from milagro.kernels import vectorised
+from milagro.sim_detector.cherenkov import (
+    GROUP_INDEX,
+    MAX_RAYS,
+    N_SLANTS,
+    N_STARTS,
+    TABLE_LENGTH,
+    ray_tables,
+)
+from milagro.sim_detector.draws import TABLE_SIZE, branch, draw, pick, poisson, shuffled_quantiles
 from milagro.sim_detector.particles import HADRON, MUON, PHOTON, Particles
 
-REFRACTIVE_INDEX = 1.34
-GROUP_INDEX = 1.38
-"""Sets the speed of a light pulse in water, near 380 nm."""
 IONISATION_MEV_PER_M = 200.0
 RADIATION_LENGTH_M = 0.36
 INTERACTION_LENGTH_M = 0.83
 HADRON_CASCADE_M = 3.0
 HADRON_VISIBLE_FRACTION = 0.5
 """The rest goes to slow nuclear fragments, below the Cherenkov threshold."""
-BAFFLE_COS = 0.2
-"""The baffles stop light that is closer than this to the horizontal, or moves up."""
-MAX_RAYS = 256
-"""A particle that makes more photoelectrons in a layer sends them in equal bundles."""
 
+_BLOCK = 256
+"""Particles are planned, and rays tallied, this many at a time."""
+_ROOM = _BLOCK + 2 * MAX_RAYS + 8
+_LOST = N_CHANNELS
+"""Lost photons go to a spare slot: cheaper than a branch that cannot be predicted."""
 _STREAM = 1
-f32 = np.float32
+f32, u64 = np.float32, np.uint64
+
+# Rows of a plan. Lengths across the pond are in grid cells, from the layer's south-west corner.
+_X, _Y, _HEIGHT, _TIME, _LENGTH, _SINE, _DOWN, _EAST, _NORTH, _MEAN, _BUNDLE = range(11)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,101 +69,113 @@ def illuminate(
         p.seed,
         p.offsets,
         (p.kind, p.x_m, p.y_m, p.time_ns, p.energy_mev, p.east, p.north, p.bundle),
-        (_rays(optics.electron_scatter_deg, optics.attenuation_length_m), f32(pe_per_mev(optics))),
+        (*ray_tables(optics), _free_paths(), f32(pe_per_mev(optics))),
         least_lit,
     )
     return Light(p.seed[showers], offsets, pmt, n_pe, time_ns), showers
 
 
 @cache
-def _rays(scatter_deg: float, attenuation_length_m: float) -> np.ndarray:
-    """Photon directions about a track along z, and their free paths: [cascade or muon, ray, 4]."""
-    # A Kronecker sequence covers the four variables more evenly than random numbers would.
-    u = (np.arange(1, TABLE_SIZE + 1)[:, None] * np.sqrt([2, 3, 5, 7]) % 1).T
-    cone = math.acos(1 / REFRACTIVE_INDEX)
-    around, twist = 2 * np.pi * u[0], 2 * np.pi * u[1]
-    tables = []
-    for spread in (math.radians(scatter_deg), 0.0):
-        tilt = spread * np.sqrt(-2 * np.log(u[2]))
-        along = np.cos(tilt) * math.cos(cone) + np.sin(tilt) * math.sin(cone) * np.cos(twist)
-        across = np.sqrt(1 - along**2)
-        path_m = -attenuation_length_m * np.log(u[3])
-        tables.append([across * np.cos(around), across * np.sin(around), along, path_m])
-    return np.ascontiguousarray(np.transpose(tables, (0, 2, 1)), np.float32)
+def _free_paths() -> np.ndarray:
+    return -np.log(shuffled_quantiles(_STREAM, 1, TABLE_SIZE + _BLOCK)[0]).astype(f32)
 
 
-@inlined
-def _track(kind: int, energy_mev: f32, free_path: f32) -> tuple[f32, f32, f32]:
-    """Where along its path a particle starts to radiate, for how far, and the energy seen."""
-    if kind == MUON:
-        return f32(0), energy_mev * f32(1 / IONISATION_MEV_PER_M), energy_mev
-    if kind == HADRON:
-        start_m = free_path * f32(INTERACTION_LENGTH_M)
-        return start_m, f32(HADRON_CASCADE_M), energy_mev * f32(HADRON_VISIBLE_FRACTION)
-    # A slow electron's range; a cascade is shorter, about 1.3 m at 1 GeV and 4 m at 100 GeV.
-    range_m = energy_mev * f32(1 / IONISATION_MEV_PER_M)
-    length_m = min(range_m, f32(0.85) * np.sqrt(np.sqrt(range_m)))
-    start_m = free_path * f32(9 / 7 * RADIATION_LENGTH_M) * f32(kind == PHOTON)
-    return start_m, length_m, energy_mev
-
-
-@inlined
-def _light_layer(
-    layer: Layer,
-    seed: np.uint64,
-    first: int,
-    last: int,
-    particles: tuple,
-    optics: tuple,
-    n_pe: np.ndarray,
-    first_ns: np.ndarray,
+@vectorised
+def _plan(
+    layer: Layer, particles: tuple, first: u64, n: u64, optics: tuple, row: u64, plan: np.ndarray
 ) -> None:
-    """Add the photoelectrons of particles `first` to `last` in one layer."""
-    kind, x_m, y_m, time_ns, energy_mev, east, north, least_bundle = particles
-    rays, yield_per_mev = optics
-    depth_m, west_m, south_m = f32(layer.depth_m), f32(layer.west_m), f32(layer.south_m)
-    bits = branch(branch(seed, _STREAM), layer.first_channel + 1)
-    # Photoelectrons are the points of one Poisson process that runs through all the particles.
-    due = -EXPONENTIAL[pick(bits, 0)]
-    path_bits = branch(seed, _STREAM)  # both layers must see a photon convert at the same depth
-    for i in range(first, last):
-        path_bits = draw(path_bits)
-        start_m, length_m, seen_mev = _track(
-            kind[i], energy_mev[i], EXPONENTIAL[pick(path_bits, 0)]
+    """For `n` particles: the part of each track that shines on a layer, and how brightly."""
+    kind, x_m, y_m, time_ns, energy_mev, east, north, _ = particles
+    _, _, free_paths, yield_per_mev = optics
+    for j in range(n):
+        i = first + j
+        hadron, photon = f32(kind[i] == HADRON), f32(kind[i] == PHOTON)
+        free_m = photon * f32(9 / 7 * RADIATION_LENGTH_M) + hadron * f32(INTERACTION_LENGTH_M)
+        start_m = free_m * free_paths[row + j]
+        # Muons and slow electrons range out; a cascade is about 1.3 m at 1 GeV and 4 m at 100 GeV.
+        range_m = energy_mev[i] * f32(1 / IONISATION_MEV_PER_M) + f32(1e-9)
+        cascade_m = f32(0.85) * np.sqrt(np.sqrt(range_m))
+        length_m = range_m if (kind[i] == MUON) | (range_m < cascade_m) else cascade_m
+        length_m += hadron * (f32(HADRON_CASCADE_M) - length_m)
+        down = np.sqrt(max(f32(1) - east[i] * east[i] - north[i] * north[i], f32(1e-4)))
+        above_m = max(min(length_m, f32(layer.depth_m) / down - start_m), f32(0))
+        seen_mev = energy_mev[i] * (f32(1) - hadron * f32(1 - HADRON_VISIBLE_FRACTION))
+        plan[_TIME, j], plan[_LENGTH, j], plan[_DOWN, j] = start_m, above_m, down
+        plan[_MEAN, j] = yield_per_mev * seen_mev * above_m / length_m
+    for j in range(n):  # a loop of its own: with more arrays, the compiler gives up on SIMD
+        i, start_m = first + j, plan[_TIME, j]
+        plan[_X, j] = (x_m[i] + start_m * east[i] - f32(layer.west_m)) * f32(1 / PITCH_M) + f32(0.5)
+        plan[_Y, j] = (y_m[i] + start_m * north[i] - f32(layer.south_m)) * f32(1 / PITCH_M) + f32(
+            0.5
         )
-        ux, uy = east[i], north[i]
-        down = np.sqrt(max(f32(1) - ux * ux - uy * uy, f32(1e-4)))
-        above_m = min(length_m, depth_m / down - start_m)
-        mean_pe = yield_per_mev * seen_mev * max(above_m, f32(0)) / (length_m + f32(1e-9))
-        bundle = max(np.int32(least_bundle[i]), np.int32(mean_pe * f32(1 / MAX_RAYS) + f32(1)))
-        due += mean_pe / f32(bundle)
-        table = np.uint64(kind[i] == MUON)
-        bend = f32(1) / (f32(1) + down)
-        while due > 0:
-            bits = draw(bits)
-            due -= EXPONENTIAL[pick(bits, 0)]
-            path_m = start_m + above_m * fraction(bits, 1)
-            ray = pick(bits, 2)
-            a, b, c = rays[table, ray, 0], rays[table, ray, 1], rays[table, ray, 2]
-            # The rotation that takes straight down to the particle's direction.
-            sideways = a * ux + b * uy
-            turn = c - sideways * bend
-            ray_down = c * down - sideways
-            height_m = depth_m - path_m * down
-            flight_m = height_m / max(ray_down, f32(BAFFLE_COS))
-            x, y = x_m[i] + path_m * ux - west_m, y_m[i] + path_m * uy - south_m
-            column = np.floor((x + flight_m * (a + ux * turn)) * f32(1 / PITCH_M) + f32(0.5))
-            row = np.floor((y + flight_m * (b + uy * turn)) * f32(1 / PITCH_M) + f32(0.5))
-            seen = (ray_down > f32(BAFFLE_COS)) & (flight_m < rays[table, ray, 3])
-            seen &= (column >= 0) & (column < layer.columns) & (row >= 0) & (row < layer.rows)
-            dx, dy = column * f32(PITCH_M) - x, row * f32(PITCH_M) - y
-            light_m = f32(GROUP_INDEX) * np.sqrt(dx * dx + dy * dy + height_m * height_m)
-            arrival_ns = time_ns[i] + (path_m + light_m) * f32(1 / LIGHT_M_PER_NS)
-            # Lost photons go to a spare slot: cheaper than a branch that cannot be predicted.
-            cell = layer.first_channel + np.int32(row * f32(layer.columns) + column)
-            pmt = np.uint64(cell if seen else N_CHANNELS)
-            n_pe[pmt] += bundle
-            first_ns[pmt] = min(first_ns[pmt], arrival_ns)
+    for j in range(n):
+        start_m = plan[_TIME, j]
+        plan[_HEIGHT, j] = f32(layer.depth_m) - start_m * plan[_DOWN, j]
+        plan[_TIME, j] = time_ns[first + j] + start_m * f32(1 / LIGHT_M_PER_NS)
+    for j in range(n):
+        ux, uy = east[first + j] + f32(1e-6), north[first + j]  # a vertical track needs a bearing
+        plan[_SINE, j] = sine = np.sqrt(ux * ux + uy * uy)
+        plan[_EAST, j], plan[_NORTH, j] = ux / sine * f32(1 / PITCH_M), uy / sine * f32(1 / PITCH_M)
+
+
+@vectorised
+def _light_layer(
+    layer: Layer, seed: u64, span: tuple, particles: tuple, optics: tuple, scratch: tuple
+) -> None:
+    """Add to the tally the photoelectrons that a span of particles make in one layer."""
+    kind, least_bundle = particles[0], particles[7]
+    rays, passing = optics[0], optics[1]
+    n_pe, first_ns, plan, chosen, (pmt, arrival_ns, bundles) = scratch
+    columns, rows = f32(layer.columns), f32(layer.rows)
+    path_bits = branch(seed, _STREAM)  # both layers must see a photon convert at the same depth
+    bits, n = branch(path_bits, layer.first_channel), u64(0)
+    for block in range(span[0], span[1], _BLOCK):
+        path_bits, bits, size = draw(path_bits), draw(bits), u64(min(span[1] - block, _BLOCK))
+        _plan(layer, particles, u64(block), size, optics, pick(path_bits, 0), plan)
+        n_shining = u64(0)
+        for j in range(size):
+            i, own = u64(block) + j, draw(bits + j)
+            slant = min(np.int32(plan[_SINE, j] * f32(N_SLANTS)), np.int32(N_SLANTS - 1))
+            table = u64(slant + N_SLANTS * (kind[i] == MUON))
+            mean, bundle = plan[_MEAN, j] * passing[table], f32(1)
+            if mean > MAX_RAYS or least_bundle[i] > 1:
+                bundle = max(f32(least_bundle[i]), np.ceil(mean * f32(1 / MAX_RAYS)))
+                mean /= bundle
+            plan[_BUNDLE, j], count = bundle, poisson(mean, own)
+            chosen[n_shining, 0], chosen[n_shining, 1] = j, count
+            chosen[n_shining, 2] = table * u64(TABLE_LENGTH) + pick(own, 2) % u64(N_STARTS)
+            n_shining += u64(count > 0)
+
+        for m in range(n_shining):
+            j, count, first = u64(chosen[m, 0]), u64(chosen[m, 1]), u64(chosen[m, 2])
+            x, y, top_m, t = plan[_X, j], plan[_Y, j], plan[_HEIGHT, j], plan[_TIME, j]
+            length_m, sine, down = plan[_LENGTH, j], plan[_SINE, j], plan[_DOWN, j]
+            east, north, bundle = plan[_EAST, j], plan[_NORTH, j], plan[_BUNDLE, j]
+            # Whole SIMD words are traced; the next particle's rays overwrite the surplus.
+            for k in range((count + u64(7)) & ~u64(7)):
+                path_m = length_m * rays[3, first + k]
+                height_m, ahead_m = top_m - path_m * down, path_m * sine
+                from_x, from_y = x + ahead_m * east, y + ahead_m * north
+                along_m, across_m = height_m * rays[0, first + k], height_m * rays[1, first + k]
+                column = from_x + along_m * east + across_m * north
+                row = from_y + along_m * north - across_m * east
+                seen = (column >= 0) & (column < columns) & (row >= 0) & (row < rows)
+                seen &= height_m < rays[2, first + k]
+                column, row = f32(np.int32(column)), f32(np.int32(row))
+                dx, dy = column + f32(0.5) - from_x, row + f32(0.5) - from_y
+                light_m = np.sqrt(f32(PITCH_M**2) * (dx * dx + dy * dy) + height_m * height_m)
+                cell = f32(layer.first_channel) + row * columns + column
+                pmt[n + k], bundles[n + k] = np.int32(cell if seen else f32(_LOST)), bundle
+                arrival_ns[n + k] = t + (path_m + f32(GROUP_INDEX) * light_m) * f32(
+                    1 / LIGHT_M_PER_NS
+                )
+            n += count
+            if n >= _BLOCK or m + u64(1) == n_shining:
+                for k in range(n):
+                    lit = np.uint32(pmt[k])
+                    n_pe[lit] += bundles[k]
+                    first_ns[lit] = min(first_ns[lit], arrival_ns[k])
+                n = u64(0)
 
 
 @vectorised
@@ -165,22 +185,30 @@ def _illuminate(
     room = len(seed) * N_CHANNELS + 1
     pmt, n_pe, time_ns = np.empty(room, np.uint16), np.empty(room, np.uint32), np.empty(room, f32)
     showers, lit_offsets = np.empty(len(seed), np.int64), np.zeros(len(seed) + 1, np.int64)
-    count, first_ns = np.empty(N_CHANNELS + 1, np.uint32), np.empty(N_CHANNELS + 1, f32)
-    kept = lit = 0
+    count, first_ns = np.empty(_LOST + 1, f32), np.empty(_LOST + 1, f32)
+    traced = (np.empty(_ROOM, np.int32), np.empty(_ROOM, f32), np.empty(_ROOM, f32))
+    scratch = (
+        count,
+        first_ns,
+        np.empty((11, _BLOCK + 16), f32),
+        np.empty((_BLOCK + 1, 3), np.int32),
+        traced,
+    )
+    kept, lit = 0, np.uint64(0)
     for shower in range(len(seed)):
         count[:] = 0
-        first_ns[:] = np.inf
-        first, last = offsets[shower], offsets[shower + 1]
-        _light_layer(TOP, seed[shower], first, last, particles, optics, count, first_ns)
+        first_ns[:] = 1e9
+        span = (offsets[shower], offsets[shower + 1])
+        _light_layer(TOP, seed[shower], span, particles, optics, scratch)
         lit_on_top = 0
         for i in range(BOTTOM.first_channel):
             lit_on_top += count[i] > 0
         if lit_on_top < least_lit:
             continue
-        _light_layer(BOTTOM, seed[shower], first, last, particles, optics, count, first_ns)
+        _light_layer(BOTTOM, seed[shower], span, particles, optics, scratch)
         for i in range(N_CHANNELS):
             pmt[lit], n_pe[lit], time_ns[lit] = i, count[i], first_ns[i]
-            lit += count[i] > 0
+            lit += np.uint64(count[i] > 0)
         showers[kept] = shower
         kept += 1
         lit_offsets[kept] = lit

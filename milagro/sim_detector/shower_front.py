@@ -1,6 +1,7 @@
 """The particles of built-in showers: where, when and with what energy they reach the pond."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -16,14 +17,14 @@ from milagro.sim_detector.draws import (
     TABLE_SIZE,
     branch,
     draw,
-    fraction,
     pick,
+    shuffled_quantiles,
 )
 from milagro.sim_detector.lateral import POND_RADIUS_M, RING_EDGES_M, ring_shares
 from milagro.sim_detector.particles import ELECTRON, HADRON, MUON, PHOTON, Particles
 
 _STREAM = 3
-f32 = np.float32
+f32, u64 = np.float32, np.uint64
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +81,24 @@ DELAY_ENERGY_CORRELATION = -0.45
 _DELAY_SPREAD = (0.6 + 1 / (1 + RING_EDGES_M / 30)).astype(f32)
 _DELAY_NS = np.array([median_delay_ns(kind, RING_EDGES_M) for kind in range(4)], f32)
 _ENERGY_MEV = np.array([median_energy_mev(kind, RING_EDGES_M) for kind in range(4)], f32)
-_ENERGY_FACTOR = np.exp(ENERGY_SPREAD[:, None] * NORMAL).astype(f32)
 _TURN = 2 * np.pi * (np.arange(TABLE_SIZE) + 0.5) / TABLE_SIZE
 _CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)]).astype(f32)
-_RINGS = (RING_EDGES_M.astype(f32), _DELAY_NS, _DELAY_SPREAD, _ENERGY_MEV, _ENERGY_FACTOR, _CIRCLE)
+_EXP_STEPS, _EXP_RANGE = 128, 10
+_EXP = np.exp((np.arange(2 * _EXP_RANGE * _EXP_STEPS) + 0.5) / _EXP_STEPS - _EXP_RANGE).astype(f32)
+_RINGS = (RING_EDGES_M.astype(f32), _DELAY_NS, _DELAY_SPREAD, _ENERGY_MEV, _CIRCLE, _EXP)
+_STRETCH = 64
+"""Particles read this many consecutive rows of variates, then jump to a random place."""
+
+
+@cache
+def _variates() -> np.ndarray:
+    """Columns: step of a Poisson process; place across the ring, and along the arc; lateness;
+    energy over the median, for each kind."""
+    u = shuffled_quantiles(_STREAM, 5, TABLE_SIZE)
+    fast, own = NORMAL[(u[3:] * TABLE_SIZE).astype(int)]
+    late = DELAY_ENERGY_CORRELATION * fast + np.sqrt(1 - DELAY_ENERGY_CORRELATION**2) * own
+    energies = np.exp(ENERGY_SPREAD[:, None] * fast)
+    return np.column_stack([-np.log(u[0]), u[1], u[2] - 0.5, late, *energies]).astype(f32)
 
 
 def land(showers: Showers, overburden_g_cm2: float) -> Particles:
@@ -92,7 +107,9 @@ def land(showers: Showers, overburden_g_cm2: float) -> Particles:
     columns = (s.seed, s.direction, s.distance_m, s.bearing, s.count, s.shape)
     room = int(s.expected.sum()) + 1000
     while True:
-        offsets, *particles = _land(columns, ring_shares(overburden_g_cm2), _RINGS, room)
+        offsets, *particles = _land(
+            columns, ring_shares(overburden_g_cm2), _RINGS, _variates(), room
+        )
         if offsets[-1] < room:
             return Particles(s.seed, offsets, *particles, np.ones(offsets[-1], np.uint16))
         room *= 2
@@ -110,13 +127,14 @@ def _arc(r_m: f32, distance_m: f32) -> f32:
 
 
 @vectorised
-def _land(showers: tuple, shares: np.ndarray, rings: tuple, room: int) -> tuple:
+def _land(
+    showers: tuple, shares: np.ndarray, rings: tuple, variates: np.ndarray, room: int
+) -> tuple:
     seed, direction, distance_m, bearing, count, shape = showers
-    edges_m, delay_ns, delay_spread, energy_mev, energy_factor, circle = rings
+    edges_m, delay_ns, delay_spread, energy_mev, circle, exp = rings
     offsets, kinds = np.zeros(len(seed) + 1, np.int64), np.empty(room + 1, np.uint8)
     out = np.empty((6, room + 1), f32)  # x, y, time, energy, east, north
-    own = f32(np.sqrt(1 - DELAY_ENERGY_CORRELATION**2))
-    n = 0
+    n = u64(0)
     for i in range(len(seed)):
         east, north, up = f32(direction[i, 0]), f32(direction[i, 1]), f32(direction[i, 2])
         level = np.sqrt(east * east + north * north)
@@ -127,7 +145,7 @@ def _land(showers: tuple, shares: np.ndarray, rings: tuple, room: int) -> tuple:
         toward_pond = f32(bearing[i] / (2 * np.pi) + 1.5)  # in turns, kept positive
         # Particles are the points of one Poisson process that runs through the rings.
         bits = branch(seed[i], _STREAM)
-        due = -EXPONENTIAL[pick(bits, 0)]
+        due, row = -EXPONENTIAL[pick(bits, 0)], pick(bits, 1)
         for ring in range(
             max(np.searchsorted(edges_m, d - POND_RADIUS_M) - 1, 0),
             min(np.searchsorted(edges_m, d + POND_RADIUS_M), len(edges_m) - 1),
@@ -140,26 +158,23 @@ def _land(showers: tuple, shares: np.ndarray, rings: tuple, room: int) -> tuple:
                 due += count[i, kind] * shares[kind, shape[i, kind], ring] * arc
                 inner_ns = delay_ns[kind, ring]
                 width_ns = delay_ns[kind, ring + 1] - inner_ns
-                while due > 0 and n < room:
-                    bits = draw(bits)
-                    due -= EXPONENTIAL[pick(bits, 0)]
-                    u = fraction(bits, 1)
-                    turns = toward_pond + arc * (fraction(bits, 2) - f32(0.5))
-                    k = np.uint64(np.int32(turns * f32(TABLE_SIZE)) & (TABLE_SIZE - 1))
+                median_mev, spread = energy_mev[kind, ring], delay_spread[ring] * f32(_EXP_STEPS)
+                while due > 0 and n < u64(room):
+                    row = (row + u64(1)) % u64(TABLE_SIZE)
+                    if row % u64(_STRETCH) == 0:
+                        bits = draw(bits)
+                        row = pick(bits, 0) // u64(_STRETCH) * u64(_STRETCH)
+                    due -= variates[row, 0]
+                    u, turns = variates[row, 1], toward_pond + arc * variates[row, 2]
+                    k = u64(np.int32(turns * f32(TABLE_SIZE)) & (TABLE_SIZE - 1))
                     along_m = (axis_p + (inner_m + u * width_m) * circle[k, 0]) * stretch
                     across_m = axis_q + (inner_m + u * width_m) * circle[k, 1]
                     x, y = along_m * hx + across_m * hy, along_m * hy - across_m * hx
-                    fast = pick(bits, 3)
-                    late = (
-                        f32(DELAY_ENERGY_CORRELATION) * NORMAL[fast] + own * NORMAL[pick(bits, 4)]
-                    )
-                    delay = (inner_ns + u * width_ns) * np.exp(delay_spread[ring] * late)
+                    late = u64(np.int32(spread * variates[row, 3] + f32(_EXP_RANGE * _EXP_STEPS)))
                     kinds[n], out[0, n], out[1, n] = kind, x, y
-                    out[2, n] = delay - along_m * ns_per_m
-                    out[3, n] = (
-                        f32(THRESHOLD_MEV) + energy_mev[kind, ring] * energy_factor[kind, fast]
-                    )
-                    n += (abs(x) < f32(POND_LENGTH_M / 2)) & (abs(y) < f32(POND_WIDTH_M / 2))
+                    out[2, n] = (inner_ns + u * width_ns) * exp[late] - along_m * ns_per_m
+                    out[3, n] = f32(THRESHOLD_MEV) + median_mev * variates[row, 4 + kind]
+                    n += u64((abs(x) < f32(POND_LENGTH_M / 2)) & (abs(y) < f32(POND_WIDTH_M / 2)))
         out[4, offsets[i] : n], out[5, offsets[i] : n] = -east, -north
         offsets[i + 1] = n
     return (

@@ -37,7 +37,7 @@ class Thrower:
         self._showers = settings.showers
         self._overburden = settings.site.overburden_g_cm2
         self._least = settings.showers.skip_below * multiplicity
-        self._start_edges, start_share = start_depth_bins(population.primary)
+        self._start_edges, start_share = start_depth_bins(population.primary, settings.showers)
 
         grid = np.meshgrid(up, population.edges_tev[1:], self._start_edges, indexing="ij")
         cosine, energy_tev, start = (axis.ravel() for axis in grid)

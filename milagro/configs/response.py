@@ -1,0 +1,207 @@
+"""The detector's measured response: effective areas, and a sample of reconstructed events.
+
+Showers were thrown at the nodes of a grid in primary, zenith angle and energy. Point spread and cut
+efficiency come from each node's events, so one file serves any analysis cuts.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from milagro.configs.analysis import AnalysisSettings
+from milagro.configs.archive import SHIPPED, load_archive, save_archive
+from milagro.configs.corrections import Corrections
+from milagro.configs.settings import Settings
+from milagro.errors import InputError
+
+FORMAT = 1
+DEFAULT_PATH = SHIPPED / "response.npz"
+PRIMARIES = ("gamma", "proton", "helium")
+
+EVENT_COLUMNS = {
+    "status": "|u1",
+    "n_top": "<u2",
+    "n_bottom": "<u2",
+    "n_fit": "<u2",
+    "compactness": "<f2",
+    "core_x_m": "<f2",
+    "core_y_m": "<f2",
+    "true_core_x_m": "<f2",
+    "true_core_y_m": "<f2",
+    "n_penetrating": "<u2",
+    "error_zenith_deg": "<f2",  # reconstructed minus true, away from the zenith
+    "error_azimuth_deg": "<f2",  # and across, as an angle on the sky
+}
+_GRID = ("cos_zenith", "energy_tev", "trigger_area_m2", "offsets")
+_NO_AREA_M2 = 1e-6
+
+
+def settings_behind(settings: Settings) -> dict[str, Any]:
+    """The settings that a response depends on, by dotted name."""
+
+    def flatten(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+        if isinstance(value, dict):
+            for key, inner in value.items():
+                yield from flatten(f"{name}.{key}", inner)
+        else:
+            yield name, value
+
+    found = {"site.overburden_g_cm2": settings.site.overburden_g_cm2}
+    for section in ("showers", "detector", "trigger", "reconstruction"):
+        found.update(flatten(section, getattr(settings, section).model_dump(mode="json")))
+    # A run keeps its own copy of the calibration, under another name. Any true calibration of the
+    # same detector performs alike; only the lack of one does not.
+    calibrated = settings.reconstruction.calibration != "nominal"
+    return found | {
+        "reconstruction.calibration": "calibrated" if calibrated else "nominal",
+        "reconstruction.corrections": Corrections.load(settings.reconstruction.corrections).sha256[
+            :12
+        ],
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    cos_zenith: np.ndarray
+    """The grid's zenith angles, as rising cosines."""
+    energy_tev: np.ndarray
+    """The grid's energies, rising."""
+    trigger_area_m2: np.ndarray
+    """Across the shower's axis: [primary, zenith, energy]."""
+    offsets: np.ndarray
+    """Each node's first event, in the order of the areas, and the total."""
+    events: Mapping[str, np.ndarray]
+    about: dict[str, Any]
+    """Provenance, and under `settings` those that the response depends on."""
+
+    def passes(self, cuts: AnalysisSettings) -> np.ndarray:
+        """Which events pass the cuts, but for the one on zenith angle."""
+        e = self.events
+        fitted = (e["status"] == 0) & (e["n_fit"] >= cuts.min_n_fit)
+        return fitted & (e["compactness"].astype(np.float32) >= cuts.min_compactness)
+
+    @property
+    def error_deg(self) -> np.ndarray:
+        """Each event's angle to the true direction; NaN without a fit."""
+        e = self.events
+        return np.hypot(e["error_zenith_deg"], e["error_azimuth_deg"], dtype=np.float32)
+
+    def share_by_node(self, chosen: np.ndarray) -> np.ndarray:
+        """The fraction of each node's events that a mask chooses."""
+        up_to = np.append(0, np.cumsum(chosen))[self.offsets]
+        return np.diff(up_to) / np.maximum(np.diff(self.offsets), 1)
+
+    def nodes_around(
+        self, primary: str, energy_tev: ArrayLike, cos_zenith: ArrayLike
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The four nodes around each point, along a new first axis, and the part of the trigger
+        area there, in m², that each stands for. Areas are interpolated in their logarithm."""
+        energy, cosine = np.broadcast_arrays(np.asarray(energy_tev, float), cos_zenith)
+        i, u = _locate(self.cos_zenith, cosine)
+        j, v = _locate(np.log(self.energy_tev), np.log(np.maximum(energy, 1e-9)))
+        rows, columns = np.array([i, i, i + 1, i + 1]), np.array([j, j + 1, j, j + 1])
+        weight = np.array([(1 - u) * (1 - v), (1 - u) * v, u * (1 - v), u * v])
+        kind = np.full_like(rows, PRIMARIES.index(primary))
+        nodes = np.ravel_multi_index((kind, rows, columns), self.trigger_area_m2.shape)
+        at_nodes = self.trigger_area_m2.ravel()[nodes]
+        area_m2 = np.exp((weight * np.log(np.maximum(at_nodes, _NO_AREA_M2))).sum(axis=0))
+        covered = (energy >= self.energy_tev[0] * 0.999) & (energy <= self.energy_tev[-1] * 1.001)
+        area_m2 = area_m2 * (covered & (cosine >= self.cos_zenith[0] - 1e-9))
+        weight = weight * (at_nodes > 0)
+        return nodes, area_m2 * weight / np.maximum(weight.sum(axis=0), 1e-300)
+
+    def area_m2(
+        self,
+        primary: str,
+        energy_tev: ArrayLike,
+        zenith_deg: ArrayLike,
+        cuts: AnalysisSettings | None = None,
+        radius_deg: float | None = None,
+    ) -> np.ndarray:
+        """The effective area: for triggers, or after cuts, and perhaps only for events within a
+        radius of the true direction. It is zero beyond the grid."""
+        nodes, parts_m2 = self.nodes_around(primary, energy_tev, np.cos(np.radians(zenith_deg)))
+        chosen = np.ones(self.offsets[-1], bool) if cuts is None else self.passes(cuts)
+        if radius_deg is not None:
+            chosen &= self.error_deg < radius_deg
+        area_m2 = (parts_m2 * self.share_by_node(chosen)[nodes]).sum(axis=0)
+        return area_m2 if cuts is None else area_m2 * np.less(zenith_deg, cuts.max_zenith_deg)
+
+    def point_spread(
+        self,
+        primary: str,
+        energy_tev: ArrayLike,
+        zenith_deg: ArrayLike,
+        cuts: AnalysisSettings,
+        flux: ArrayLike = 1.0,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Angles to the true direction after cuts, rising, and the fraction of events within each.
+
+        Energies and zenith angles broadcast to a mixture, with `flux` primaries at each point.
+        """
+        nodes, parts_m2 = self.nodes_around(primary, energy_tev, np.cos(np.radians(zenith_deg)))
+        rate = parts_m2 * flux * np.less(zenith_deg, cuts.max_zenith_deg)
+        sizes = np.diff(self.offsets)
+        by_node = np.bincount(nodes.ravel(), rate.ravel(), len(sizes)) / np.maximum(sizes, 1)
+        weight = np.repeat(by_node, sizes) * self.passes(cuts)
+        rows = np.flatnonzero(weight)
+        rows = rows[np.argsort(self.error_deg[rows])]
+        return self.error_deg[rows], np.cumsum(weight[rows]) / weight.sum()
+
+    def save(self, path: Path) -> None:
+        grid = {name: getattr(self, name) for name in _GRID}
+        save_archive(Path(path), "response", FORMAT, self.about, grid | dict(self.events))
+
+    @classmethod
+    def load(cls, name: str | Path) -> Self:
+        """Read a file, or `default`, whatever settings it was measured with."""
+        path = DEFAULT_PATH if name == "default" else Path(name)
+        about, arrays = load_archive(path, "response", FORMAT)
+        if missing := [key for key in (*_GRID, *EVENT_COLUMNS) if key not in arrays]:
+            raise InputError(f"{path}: {missing[0]} is missing")
+        cosines, energies, areas, offsets = (arrays[key] for key in _GRID)
+        sound = (
+            isinstance(about.get("settings"), dict)
+            and all(arrays[key].dtype.kind == "f" for key in _GRID[:3])
+            and areas.shape == (len(PRIMARIES), *cosines.shape, *energies.shape)
+            and all(a.ndim == 1 < a.size and np.all(np.diff(a) > 0) for a in (cosines, energies))
+            and energies[0] > 0
+            and np.all(np.isfinite(areas) & (areas >= 0))
+            and (offsets.dtype, offsets.shape) == (np.int64, (areas.size + 1,))
+            and offsets[0] == 0
+            and np.all(np.diff(offsets) >= (areas.ravel() > 0))
+            and all(
+                (arrays[key].dtype, arrays[key].shape) == (dtype, (offsets[-1],))
+                for key, dtype in EVENT_COLUMNS.items()
+            )
+        )
+        if not sound:
+            raise InputError(f"{path}: its arrays do not fit together; measure the response again")
+        return cls(cosines, energies, areas, offsets, {k: arrays[k] for k in EVENT_COLUMNS}, about)
+
+    @classmethod
+    def for_settings(cls, settings: Settings, name: str | Path | None = None) -> Self:
+        """The named response, or the settings' own, if it was measured with these settings."""
+        name = name or settings.sources.response
+        response, ours = cls.load(name), settings_behind(settings)
+        # A setting that came after the file was written had its default then.
+        theirs = settings_behind(Settings()) | response.about["settings"]
+        for key, value in ours.items():
+            if theirs[key] != value:
+                raise InputError(
+                    f"{'the default response' if name == 'default' else name}: measured with "
+                    f"{key} = {theirs[key]}, not {value}; run `milagro response` with these "
+                    "settings and set sources.response to its file"
+                )
+        return response
+
+
+def _locate(grid: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The interval of a grid that holds each value, and how far along it the value is."""
+    position = np.interp(values, grid, np.arange(len(grid)))
+    index = np.minimum(position.astype(np.int64), len(grid) - 2)
+    return index, position - index

@@ -1,0 +1,1 @@
+"""`milagro validate`: the emulator beside Milagro's published performance."""

@@ -1,0 +1,70 @@
+"""A measured figure with its error and its target, and the estimators behind such figures."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+Target = tuple[float, float] | None
+
+
+class Estimate(NamedTuple):
+    value: float
+    error: float
+
+    def times(self, factor: float) -> "Estimate":
+        return Estimate(self.value * factor, self.error * factor)
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    title: str
+    unit: str
+    value: float
+    error: float
+    """Statistical, one standard deviation. It does not widen the target."""
+    reference: str
+    target: Target = None
+    """The range to reach; None for a figure that is only reported."""
+
+    @property
+    def passed(self) -> bool | None:
+        return None if self.target is None else self.target[0] <= self.value <= self.target[1]
+
+    def cells(self) -> list[str]:
+        """Title, measurement, reference, target and verdict, as text."""
+        if math.isfinite(self.value) and self.error > 0:
+            digits = max(0, 1 - math.floor(math.log10(self.error * 3)))
+            measured = f"{self.value:.{digits}f} ± {self.error:.{digits}f}"
+        else:
+            measured = f"{self.value:.3g}" if math.isfinite(self.value) else "no events"
+        target = (
+            ""
+            if self.target is None
+            else " to ".join(f"{float(f'{x:.4g}'):g}" for x in self.target)
+        )
+        verdict = {True: "pass", False: "MISS", None: ""}[self.passed]
+        title = f"{self.title}, {self.unit}" if self.unit else self.title
+        return [title, measured, self.reference, target, verdict]
+
+
+def median(values: np.ndarray) -> Estimate:
+    """The error is half the distance between the ranks that lie one σ to either side."""
+    if len(values) < 2:
+        return Estimate(math.nan, math.nan)
+    step = 0.5 / math.sqrt(len(values))
+    low, middle, high = np.quantile(values.astype(np.float64), [0.5 - step, 0.5, 0.5 + step])
+    return Estimate(float(middle), float(high - low) / 2)
+
+
+def percentage(chosen: int, total: int) -> Estimate:
+    if not total:
+        return Estimate(math.nan, math.nan)
+    share = chosen / total
+    return Estimate(100 * share, 100 * math.sqrt(share * (1 - share) / total))
+
+
+def percent_true(mask: np.ndarray) -> Estimate:
+    return percentage(int(mask.sum()), len(mask))

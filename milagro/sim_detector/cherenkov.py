@@ -1,0 +1,51 @@
+"""Tables of Cherenkov photons, by the slant of the particle that emits them.
+
+A particle takes a stretch of consecutive rows from a random place, which lets kernels use SIMD.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from milagro.configs.detector import OpticsSettings
+from milagro.sim_detector.draws import shuffled_quantiles
+
+REFRACTIVE_INDEX = 1.34
+GROUP_INDEX = 1.38
+"""Sets the speed of a light pulse in water, near 380 nm."""
+N_SLANTS = 32
+"""Equal steps in the sine of the particle's zenith angle."""
+N_STARTS = 1024
+MAX_RAYS = 256
+"""A particle that makes more photoelectrons in a layer sends them in equal bundles."""
+TABLE_LENGTH = N_STARTS + 2 * MAX_RAYS
+
+_STREAM = 9
+
+
+@cache
+def ray_tables(optics: OpticsSettings) -> tuple[np.ndarray, np.ndarray]:
+    """The photons that the baffles let through, and what share of all photons those are.
+
+    There is a table for each slant of a cascade, then for each slant of a muon. Its rows: metres
+    moved per metre of descent, along the particle's bearing and across it; the descent after which
+    the photon is absorbed; where along the track it starts, from 0 to 1.
+    """
+    u = shuffled_quantiles(_STREAM, 5, 2 * TABLE_LENGTH)
+    cone, around, twist = math.acos(1 / REFRACTIVE_INDEX), 2 * np.pi * u[0], 2 * np.pi * u[1]
+    free_path_m = -optics.attenuation_length_m * np.log(u[2])
+    tables, shares = np.zeros((4, 2 * N_SLANTS, TABLE_LENGTH), np.float32), []
+    for spread in (math.radians(optics.electron_scatter_deg), 0.0):
+        tilt = spread * np.sqrt(-2 * np.log(u[3]))
+        forward = np.cos(tilt) * math.cos(cone) + np.sin(tilt) * math.sin(cone) * np.cos(twist)
+        a, b = np.sqrt(1 - forward**2) * [np.cos(around), np.sin(around)]
+        for sine in (np.arange(N_SLANTS) + 0.5) / N_SLANTS:
+            cosine = math.sqrt(1 - sine**2)
+            along, down = forward * sine + a * cosine, forward * cosine - a * sine
+            passed = np.flatnonzero(down > math.cos(math.radians(optics.baffle_deg)))
+            if len(passed):
+                rows = np.array([along / down, b / down, free_path_m * down, u[4]])
+                tables[:, len(shares)] = rows[:, np.resize(passed, TABLE_LENGTH)]
+            shares.append(len(passed) / len(down))
+    return tables.reshape(4, -1), np.array(shares, np.float32)

@@ -1,0 +1,143 @@
+"""Fast fidelity: reconstructed events drawn from a measured response.
+
+Primaries arrive as at full fidelity, but at the rate that the effective area gives. Each then
+takes over a fully simulated event from a nearby node of the response, with its pointing error.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from milagro.configs.response import Response
+from milagro.configs.settings import Settings
+from milagro.daq.columns import Table, column
+from milagro.daq.emitter import Conditions, Emission
+from milagro.daq.events import Events, Truth, passes_cuts, primary_name
+from milagro.kernels import kernel
+from milagro.sim_detector.arrivals import Rates, Span, arrive
+from milagro.sim_detector.directions import angles_deg, displaced
+from milagro.sim_detector.draws import branch, draw, uniform
+from milagro.sim_detector.faults import state_at, steady_spans
+from milagro.sim_detector.hardware import build_hardware
+from milagro.sim_detector.populations import Population
+from milagro.sim_detector.sky_model import SkyModel
+from milagro.sky.coordinates import to_equatorial
+
+N_BANDS = 100
+_STREAM = 10
+
+
+@dataclass(frozen=True, eq=False)
+class _Triggers(Table):
+    elapsed_ns: np.ndarray = column("<i8", "After the run's start")
+    seed: np.ndarray = column("<u8", "Of the primary")
+    direction: np.ndarray = column("<f8", "True unit vector toward the source")
+    primary: np.ndarray = column("<u2", "CORSIKA particle code")
+    energy_tev: np.ndarray = column("<f8", "Of the primary")
+    row: np.ndarray = column("<i8", "The response's event that it takes over")
+
+
+class FastEmitter:
+    tick_ns = 100_000_000
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._sky = SkyModel(settings, self.tick_ns)
+        self._hardware = build_hardware(settings.detector)
+        self._response = response = Response.for_settings(settings)
+        self._library = {
+            name: values.astype(np.float32) if values.dtype.kind == "f" else values
+            for name, values in response.events.items()
+        }
+        self.notes = self._sky.notes
+        usable = np.ones(response.offsets[-1], bool)
+        if settings.sources.restrict.selected_only:
+            usable = response.passes(settings.analysis)
+            self.notes += ("Only events that pass the fit and gamma/hadron cuts are drawn.",)
+        self._rows = np.flatnonzero(usable)
+        self._offsets = np.searchsorted(self._rows, response.offsets)
+        share = response.share_by_node(usable)
+        self._rates = [self._rates_of(population, share) for population in self._sky.populations]
+
+    def _rates_of(self, population: Population, share: np.ndarray) -> Rates:
+        """The cells are the response's nodes."""
+        lowest = math.cos(math.radians(self._settings.sources.max_zenith_deg))
+        band = np.arange(N_BANDS)[:, None]
+        nodes, parts_m2 = self._response.nodes_around(
+            primary_name(population.primary),
+            np.sqrt(population.edges_tev[1:] * population.edges_tev[:-1]),
+            lowest + (1 - lowest) * (band + 0.5) / N_BANDS,
+        )
+        hz = np.zeros((N_BANDS, len(share)))
+        np.add.at(hz, (band, nodes), parts_m2 * population.flux * share[nodes])
+        return Rates(lowest, hz)
+
+    def emit(self, start_ns: int, stop_ns: int, conditions: Conditions) -> Emission:
+        parts = []
+        for start, stop in steady_spans(start_ns, stop_ns, self.tick_ns, conditions.faults):
+            state = state_at(self._hardware, conditions, start, self.tick_ns)
+            for span in self._sky.spans(start, stop, state.flux_factor):
+                parts.append(self._reconstructed(self._triggers(span), state.clock_error_ns))
+        events, truth = [part[0] for part in parts], [part[1] for part in parts]
+        return Emission(Events.concatenate(events), Truth.concatenate(truth)).numbered_from(0)
+
+    def _triggers(self, span: Span) -> _Triggers:
+        parts, ln_nodes = [], np.log(self._response.energy_tev)
+        for population, rates in zip(self._sky.populations, self._rates, strict=True):
+            a = arrive(span, self._settings.site, population.label, population.origin, rates)
+            row, ln_energy = _adopt(a.seed, a.cell, self._rows, self._offsets, ln_nodes)
+            energy_tev = np.clip(np.exp(ln_energy), *population.edges_tev[[0, -1]])
+            primary = np.full(len(a), population.primary, np.uint16)
+            parts.append(_Triggers(a.elapsed_ns, a.seed, a.direction, primary, energy_tev, row))
+        if not parts:
+            return _Triggers.zeros()
+        t = _Triggers.concatenate(parts)
+        return t[
+            self._sky.visible_in_order(t.elapsed_ns, t.seed, t.direction, t.primary, t.energy_tev)
+        ]
+
+    def _reconstructed(self, triggers: _Triggers, clock_error_ns: int) -> tuple[Events, Truth]:
+        if not len(triggers):
+            return Events.zeros(), Truth.zeros()
+        e = {name: values.take(triggers.row) for name, values in self._library.items()}
+        number = np.arange(len(triggers))
+        time_gps_ns = self._sky.start_gps_ns + clock_error_ns + triggers.elapsed_ns
+        seen = displaced(triggers.direction, e["error_zenith_deg"], e["error_azimuth_deg"])
+        zenith_deg, azimuth_deg = (angle.astype(np.float32) for angle in angles_deg(seen))
+        events = Events.of(
+            **e,
+            **to_equatorial(self._settings.site, time_gps_ns, zenith_deg, azimuth_deg)._asdict(),
+            event=number,
+            time_gps_ns=time_gps_ns,
+            zenith_deg=zenith_deg,
+            azimuth_deg=azimuth_deg,
+            selected=passes_cuts(self._settings.analysis, e["n_fit"], e["compactness"], zenith_deg),
+        )
+        zenith_deg, azimuth_deg = angles_deg(triggers.direction)
+        truth = Truth.of(
+            event=number,
+            primary=triggers.primary,
+            energy_tev=triggers.energy_tev,
+            zenith_deg=zenith_deg,
+            azimuth_deg=azimuth_deg,
+            core_x_m=e["true_core_x_m"],
+            core_y_m=e["true_core_y_m"],
+            n_penetrating=e["n_penetrating"],
+        )
+        return events, truth
+
+
+@kernel
+def _adopt(
+    seeds: np.ndarray, node: np.ndarray, rows: np.ndarray, offsets: np.ndarray, ln_nodes: np.ndarray
+) -> tuple:
+    """One of each node's events, and an energy within half a step of the node's."""
+    row, ln_energy = np.empty(len(seeds), np.int64), np.empty(len(seeds))
+    step = (ln_nodes[-1] - ln_nodes[0]) / (len(ln_nodes) - 1)
+    for i in range(len(seeds)):
+        bits = branch(seeds[i], _STREAM)
+        first, last = offsets[node[i]], offsets[node[i] + 1]
+        row[i] = rows[first + int(uniform(bits) * (last - first))]
+        ln_energy[i] = ln_nodes[node[i] % len(ln_nodes)] + step * (uniform(draw(bits)) - 0.5)
+    return row, ln_energy
