@@ -1,6 +1,7 @@
 """Lambert's azimuthal equal-area projection, centred on a target, and circular bins on it."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ def frames(site: Site, target: Target, time_gps_ns: np.ndarray) -> np.ndarray:
     that is always along x.
     """
     place = track(site, target, time_gps_ns)
+    north: tuple[Any, Any]
     if target in MOVING:
         north = geomagnetic_pole_deg(site)
     else:

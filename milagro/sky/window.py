@@ -33,8 +33,8 @@ class Clock:
     def __init__(self, site: Site, start_ns: int, length_ns: int) -> None:
         self.site = site
         self.start_ns = start_ns
-        self.edges_ns = start_ns + SLICE_NS * np.arange(-(-length_ns // SLICE_NS) + 1)
-        self.live_ns = np.zeros(len(self.edges_ns) - 1, np.int64)
+        self.edges_ns: np.ndarray = start_ns + SLICE_NS * np.arange(-(-length_ns // SLICE_NS) + 1)
+        self.live_ns: np.ndarray = np.zeros(len(self.edges_ns) - 1, np.int64)
         self._places: dict[Target, Track] = {}
 
     def add_live(self, start_ns: int, stop_ns: int) -> None:
@@ -78,10 +78,10 @@ class TargetWindow:
     def add(
         self, since_ns: np.ndarray, hour_angle_deg: np.ndarray, declination_deg: np.ndarray
     ) -> None:
-        events = (since_ns, hour_angle_deg, declination_deg)
-        self._field.add(*events)
-        path = (*self._place[:2], self._reach_deg, self._frames, self._layer)
-        _count(*events, *path, self._counts, self._rings)
+        self._field.add(since_ns, hour_angle_deg, declination_deg)
+        path = (self._place.hour_angle_deg, self._place.declination_deg, self._reach_deg)
+        sums = (self._layer, self._counts, self._rings)
+        _count(since_ns, hour_angle_deg, declination_deg, *path, self._frames, *sums)
 
     def tallies(self, *choices: tuple[int, ...]) -> list[Tally]:
         """The sums over each choice of NIGHT and DAY."""

@@ -50,27 +50,31 @@ def test_exposure_is_the_live_time_with_the_target_inside_the_zenith_cut(snapsho
     np.testing.assert_allclose(snapshot["moon"].zenith_hours, expected_hours, atol=30 / 3600)
 
 
-@pytest.mark.parametrize(("target", "windows_later"), [("sun", 0), ("moon", 0), ("sun", 2)])
-def test_the_background_is_the_known_rate_to_a_quarter_of_its_poisson_error(target, windows_later):
-    """Evenly spread events have almost no noise. Two of the targets cross the zenith cut."""
-    start_ns, n = NOON_NS + windows_later * WINDOW_NS, 2**21
+@pytest.mark.parametrize(("target", "rough"), [("sun", False), ("moon", False), ("moon", True)])
+def test_the_background_is_the_known_rate_to_a_quarter_of_its_poisson_error(target, rough):
+    """Evenly spread events have almost no noise. The Moon rises through the zenith cut."""
+    start_ns, n, second = NOON_NS, 2**21, np.arange(7200)
+    rate = (1 + 0.8 * rough * np.sin(second / 500)) * ((second % 1013 < 700) | (not rough))
+    rate /= rate.sum()
     when, height, turn = qmc.Sobol(3, seed=1).random(n).T
     lowest = np.sqrt(0.5) ** (toy_sky.POWER + 1)
     cosine = (lowest + (1 - lowest) * height) ** (1 / (toy_sky.POWER + 1))
-    time = start_ns + (when * WINDOW_NS).astype(np.int64)
+    when_s = np.interp(when, np.r_[0, np.cumsum(rate)], np.arange(7201))
+    time = start_ns + (when_s * SECOND_NS).astype(np.int64)
     place = to_equatorial(SITE, time, np.degrees(np.arccos(cosine)), 360 * turn)
     result = mapped((time, *place[:2]), [(start_ns, start_ns + WINDOW_NS)], [target])
 
     # The true rate over the whole map's middle, through the time that the target is watched.
-    moments = start_ns + np.arange(15, 7200, 30) * SECOND_NS
+    moments = start_ns + second * SECOND_NS + SECOND_NS // 2
     zenith_deg = track(SITE, target, moments).zenith_deg[:, None]
-    radius, bearing = qmc.Sobol(2, seed=2).random(2**12).T
+    watched = track(SITE, target, start_ns + (second // 30 * 30 + 15) * SECOND_NS).zenith_deg < 45
+    radius, bearing = qmc.Sobol(2, seed=2).random(2**8).T
     apart, zenith = np.radians(4 * np.sqrt(radius)), np.radians(zenith_deg)
     cosines = np.cos(zenith) * np.cos(apart) + np.sin(zenith) * np.sin(apart) * np.cos(
         2 * np.pi * bearing
     )
-    density = toy_sky.per_sr(np.degrees(np.arccos(cosines))) * (zenith_deg < 45)
-    expected = n * density.mean() * disc_sr(4)
+    density = toy_sky.per_sr(np.degrees(np.arccos(cosines))) * watched[:, None]
+    expected = n * (rate @ density.mean(axis=1)) * disc_sr(4)
     assert result.tallies()[target].central(4.0)[1] == pytest.approx(
         expected, abs=expected**0.5 / 4
     )

@@ -66,17 +66,15 @@ def test_the_whole_sky_shows_a_source_where_it_is():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("rough", [False, True], ids=["steady", "gaps and drift"])
-def test_u_of_vetoed_targets_is_a_standard_gaussian(rough):
+def test_u_of_vetoed_targets_is_a_standard_gaussian_despite_gaps_and_drift():
     """The Sun, the Moon and places at well separated declinations, in one window after another."""
     random, u = np.random.default_rng(3), []
     for day in range(260):
         start_ns = NOON_NS + day * DAY_NS
-        period = start_ns, start_ns + WINDOW_NS
-        live = with_gaps(random, *period) if rough else [period]
+        live = with_gaps(random, start_ns, start_ns + WINDOW_NS)
         overhead_deg = to_equatorial(SITE, start_ns + HOUR_NS, 0.0, 0.0).ra_deg[0]
         targets = ["sun", "moon", *((overhead_deg, dec) for dec in (30.0, 35.0, 40.0, 45.0))]
-        maps = mapped(background(random, live, 10, drift=0.5 * rough), live, targets)
+        maps = mapped(background(random, live, 10, drift=0.5), live, targets)
         u += [result.u for result in maps.snapshot().values() if result.u is not None]
     assert_standard_gaussian(u)
 

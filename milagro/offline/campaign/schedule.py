@@ -23,7 +23,7 @@ def live_spans(settings: Settings) -> np.ndarray:
     A longer campaign with the same seed begins with the same schedule.
     """
     campaign, (start_ns, stop_ns) = settings.campaign, period_ns(settings)
-    off_s = [(stop.start_s, stop.stop_s) for stop in campaign.downtime]
+    off_s = [[stop.start_s, stop.stop_s] for stop in campaign.downtime]
     if campaign.duty_cycle < 1:
         random = np.random.default_rng([settings.run.seed, _OUTAGE_STREAM])
         means_s = campaign.outage_s * np.array([campaign.duty_cycle / (1 - campaign.duty_cycle), 1])

@@ -60,11 +60,12 @@ def export(
                 raise
             notes.append(f"There are no responses, and ENERGY is NaN: {error}, or give --response.")
 
+    cuts = source.settings.analysis
     with result_folder(out) as folder:
         if format != "csv":
             from milagro.offline.export import gamma_astro, responses
 
-            gammas = measured and responses.GammaResponse(measured, source.settings.analysis)
+            gammas = responses.GammaResponse(measured, cuts) if measured else None
             written[gamma_astro.FILE] = gamma_astro.write_store(folder, source, gammas, notes)
         if format != "fits":
             from milagro.offline.export.csv_table import write_csv

@@ -3,8 +3,9 @@
 import gzip
 import zlib
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +21,8 @@ from milagro.sky import spans
 from milagro.sky.coordinates import separation_deg, to_equatorial
 from milagro.sky.map_files import FORMAT
 from milagro.sky.time import SECOND_NS
+
+Value = TypeVar("Value")
 
 _LIMITS_DEG = {
     "ra": (-360, 360),
@@ -115,15 +118,16 @@ class EventList:
                         f"name it {name}_{unit} or {name}_deg, and {self._columns[up].name!r} alike"
                     )
 
-    def _convert(
-        self, piece: Piece, role: str, convert: Callable[[pa.Array], np.ndarray]
-    ) -> np.ndarray:
+    def _convert(self, piece: Piece, role: str, convert: Callable[[pa.Array], Value]) -> Value:
         column = self._columns[role]
+        cells, name = piece.columns[column.position], f"column {column.name!r}"
+        if pa.types.is_nested(cells.type) or pa.types.is_binary(cells.type):
+            raise InputError(f"{self.path}: {name} holds {cells.type}, not one plain value a row")
         try:
-            return convert(piece.columns[column.position])
+            return convert(cells)
         except values.BadCell as bad:
-            where = f"{self.path}: {piece.locate(bad.row)}, column {column.name!r}"
-            raise InputError(f"{where}: {bad.cause}") from None
+            where = f"{self.path}: {piece.locate(bad.row)}, {name}"
+            raise InputError(f"{where}: {bad.describe(cells)}") from None
 
     def _angle(self, piece: Piece, role: str) -> np.ndarray:
         column, (low, high) = self._columns[role], _LIMITS_DEG[role]
@@ -135,7 +139,7 @@ class EventList:
         def degrees(cells: pa.Array) -> np.ndarray:
             angle = values.numbers(cells) * DEGREES[column.unit or "deg"]
             beyond = (angle < low - 1e-4) | (angle > high + 1e-4)
-            values.refuse(cells, beyond, f"is outside {low}° to {high}°")
+            values.refuse(beyond, f"is outside {low}° to {high}°")
             return np.clip(angle, low, high)
 
         return self._convert(piece, role, degrees)
@@ -153,11 +157,8 @@ class EventList:
         if (column := self._columns.get("time")) is None:
             return None
         try:
-            sample = first.columns[column.position]
-            scale = values.time_scale(column, sample, self._table.header, clock)
-        except values.BadCell as bad:
-            where = f"{self.path}: {first.locate(bad.row)}, column {column.name!r}"
-            raise InputError(f"{where}: {bad.cause}") from None
+            find = partial(values.time_scale, column, header=self._table.header, clock=clock)
+            scale = self._convert(first, "time", find)
         except ValueError as error:
             raise InputError(f"{self.path}: column {column.name!r}: {error}") from None
         if scale.note:
@@ -170,7 +171,7 @@ class EventList:
         try:
             return spans.union(self._scale.to_gps_ns(pa.array(self._table.good_times.ravel())))
         except values.BadCell as bad:
-            raise InputError(f"{self.path}: GTI row {bad.row // 2 + 1}: {bad.cause}") from None
+            raise InputError(f"{self.path}: GTI row {bad.row // 2 + 1} {bad.cause}") from None
 
     def _own_analysis(self) -> AnalysisSettings | None:
         header = self._table.header

@@ -21,6 +21,9 @@ _DAMAGE = (OSError, EOFError, ValueError, TypeError, KeyError, zlib.error, fits.
 
 def open_fits(path: Path, gzipped: bool) -> Table:
     try:
+        if gzipped:
+            with gzip.open(path) as whole:
+                whole.seek(0, os.SEEK_END)  # astropy would take a cut for the file's end
         with warnings.catch_warnings(action="ignore"), fits.open(path, memmap=False) as hdus:
             tables = [hdu for hdu in hdus if isinstance(hdu, fits.BinTableHDU)]
             named = [hdu for hdu in tables if hdu.name.upper() == "EVENTS"]
@@ -72,8 +75,6 @@ def _read(
             try:
                 file.seek(offset + first * row_type.itemsize)
                 rows = np.frombuffer(file.read(count * row_type.itemsize), row_type, count)
-                if first + count == n_rows:
-                    file.seek(0, os.SEEK_END)  # gzip checks its checksum at the end
             except _DAMAGE:
                 raise InputError(
                     f"{path}: damaged or cut short within its {n_rows} rows; fetch it again"

@@ -24,7 +24,7 @@ SEPARATORS = ",;\t| "
 HEAD_LINES = 500
 """The header must be among this many lines."""
 PIECE_CHARACTERS = 2**22
-_NOT_A_ROW = re.compile(r'^(?:[ \t]*#.*|[-=+ \t,;|"\x1a]*)$', re.MULTILINE)
+_NOT_A_ROW = re.compile(r'^(?:[ \t]*#.*|[-=+ \t,;|"`\x1a]*)$', re.MULTILINE)
 _DAMAGE = (EOFError, gzip.BadGzipFile, zlib.error)
 
 
@@ -69,9 +69,9 @@ def _open(path: Path, gzipped: bool) -> TextIO:
     elif start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
         encoding = "utf-16"
     else:
-        zeros = tuple(byte == 0 for byte in start)
-        bare = {(False, True, False, True): "utf-16-le", (True, False, True, False): "utf-16-be"}
-        encoding = bare.get(zeros, "utf-8-sig")
+        # Without a mark, UTF-16 shows in the zero half of each Latin character.
+        zeros = "".join("x" if byte else "0" for byte in start)
+        encoding = {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros, "utf-8-sig")
     return io.TextIOWrapper(opener(path, "rb"), encoding, errors="replace")
 
 

@@ -24,6 +24,8 @@ _TRUE, _FALSE = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n",
 _UNIX_AT_GPS_EPOCH_S = int(GPS_EPOCH.timestamp())
 _JD_AT_GPS_EPOCH = GPS_EPOCH_MJD + 2400000.5
 _AHEAD_OF_GPS_S = {"TT": TT_MINUS_GPS_S, "TAI": TAI_MINUS_GPS_S, "GPS": 0}
+_LIKELY_MJD = 50_000, 88_069
+"""1995 to 2099. Smaller day numbers could be a spreadsheet's, which count from 1900."""
 _LAST_NS = 120 * 365 * DAY_NS
 
 
@@ -31,11 +33,23 @@ class BadCell(Exception):
     def __init__(self, row: int, cause: str) -> None:
         self.row, self.cause = row, cause
 
+    def describe(self, cells: pa.Array) -> str:
+        """With the cell as the file has it."""
+        text = cells[self.row : self.row + 1].cast(pa.string())[0].as_py() or ""
+        return f"{text[:40]!r} {self.cause}"
+
 
 def numbers(cells: pa.Array) -> np.ndarray:
     """Floats, with NaN for empty cells; whole numbers stay exact, as nanoseconds must."""
     if _is_text(cells):
         cells = _tidy(cells)
+        # Two or more like separators can only group thousands, as spreadsheets do to GPS seconds.
+        for mark in (",", ".", " ", "\u00a0", "\u202f", "'"):
+            if pc.any(
+                pc.match_substring_regex(cells[:100], rf"^\d+([{mark}]\d{{3}}){{2}}")
+            ).as_py():
+                grouped = pc.greater(pc.count_substring(cells, mark), 1)
+                cells = pc.if_else(grouped, pc.replace_substring(cells, mark, ""), cells)
         for typed, meant in (("−", "-"), (",", ".")):
             cells = pc.replace_substring(cells, typed, meant)
         cells = pc.utf8_rtrim(cells, "°")
@@ -49,14 +63,13 @@ def numbers(cells: pa.Array) -> np.ndarray:
 def flags(cells: pa.Array) -> np.ndarray:
     text = pc.utf8_lower(_tidy(cells.cast(pa.string())))
     true, false = (pc.is_in(text, pa.array(words)).to_numpy(False) for words in (_TRUE, _FALSE))
-    refuse(cells, ~(true | false), "is neither true nor false")
+    refuse(~(true | false), "is neither true nor false")
     return true
 
 
-def refuse(cells: pa.Array, bad: np.ndarray, cause: str) -> None:
+def refuse(bad: np.ndarray, cause: str) -> None:
     if bad.any():
-        row = int(np.argmax(bad))
-        raise BadCell(row, f"{str(cells[row].as_py() or '')[:40]!r} {cause}")
+        raise BadCell(int(np.argmax(bad)), cause)
 
 
 class TimeScale(NamedTuple):
@@ -85,7 +98,7 @@ def time_scale(
         span = np.ptp(np.nan_to_num(numbers(sample), nan=typical))
         if 2.44e6 < typical < 2.49e6 and span < 1e4 and unit not in ("s", "sec"):
             named = "jd"
-        elif GPS_EPOCH_MJD < typical < 88069 and span < 1e4 and unit not in ("s", "sec"):
+        elif _LIKELY_MJD[0] < typical < _LIKELY_MJD[1] and span < 1e4 and unit not in ("s", "sec"):
             named = "mjd"
     if named in ("mjd", "jd"):
         origin = GPS_EPOCH_MJD if named == "mjd" else _JD_AT_GPS_EPOCH
@@ -124,7 +137,7 @@ def _from_reference(header: Mapping[str, object], step_s: float) -> TimeScale:
 def _scaled_ns(cells: pa.Array, step_s: float, origin: float = 0) -> np.ndarray:
     values, step_ns = numbers(cells) - origin, round(step_s * SECOND_NS)
     in_range = (values >= 0) & (values < _LAST_NS / step_ns)
-    refuse(cells, ~in_range, "is not a time from 1980 to 2099; check its unit and --clock")
+    refuse(~in_range, "is not a time from 1980 to 2099; check its unit and --clock")
     whole = values.astype(np.int64)
     return whole * step_ns + np.rint((values - whole) * step_ns).astype(np.int64)
 
@@ -173,4 +186,4 @@ def _cast(cells: pa.Array, kind: pa.DataType, cause: str) -> pa.Array:
             low = middle
         except pa.ArrowException:
             high = middle
-    raise BadCell(low, f"{str(cells[low].as_py())[:40]!r} {cause}")
+    raise BadCell(low, cause)

@@ -35,7 +35,8 @@ class GammaResponse:
         self._passes = response.passes(cuts)
         self._sizes = np.diff(response.offsets)
         self._node = np.repeat(np.arange(len(self._sizes)), self._sizes)
-        self._energy_edges_tev = np.geomspace(*response.energy_tev[[0, -1]], ENERGY_BINS + 1)
+        lowest_tev, highest_tev = response.energy_tev[[0, -1]]
+        self._energy_edges_tev = np.geomspace(lowest_tev, highest_tev, ENERGY_BINS + 1)
         self._energy_tev = np.sqrt(self._energy_edges_tev[1:] * self._energy_edges_tev[:-1])
         steps = int(np.ceil(cuts.max_zenith_deg / ZENITH_STEP_DEG))
         self._zenith_edges_deg = np.linspace(0, cuts.max_zenith_deg, max(steps, 2) + 1)

@@ -17,7 +17,7 @@ def draw_maps(axes: Any, result: TargetMap) -> None:
     reach = max(float(np.fmax.reduce(np.abs(result.u_image), axis=None, initial=0)), 3)
     u_style = {"cmap": plots.DIVERGING, "vmin": -reach, "vmax": reach}
     background = np.where(result.background > 0, result.background, np.nan)
-    panels = (
+    panels: tuple[tuple[str, np.ndarray, dict[str, Any]], ...] = (
         ("Counts per pixel", result.counts, {}),
         ("Background per pixel", background, {}),
         (f"U in bins of {result.radius_deg:g}°", result.u_image, u_style),

@@ -104,12 +104,10 @@ def surround(
     def end_steps(before: int) -> None:
         for step in range(done, before):
             edges_ns = start_ns + step * step_ns, start_ns + (step + 1) * step_ns
-            known = live is not None and site is not None
-            around.add_exposure(
-                _exposure_ns(site, target, live, *edges_ns, analysis)
-                if known
-                else np.zeros(90, int)
-            )
+            zenith_ns = np.zeros(90, int)
+            if live is not None and site is not None:
+                zenith_ns = _exposure_ns(site, target, live, *edges_ns, analysis)
+            around.add_exposure(zenith_ns)
 
     for block in blocks:
         for part in split(block, step_ns, start_ns):

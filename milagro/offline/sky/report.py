@@ -92,7 +92,7 @@ def add_all_sky(page: Page, found: Survey, maps: Path, pictures: Path | None) ->
         f"U in bins of {sums.radius_deg:g}°." if measured else "Counts; there is no background."
     )
     page.section("The whole sky")
-    options = {"height_in": 4.6, "subplot_kw": {"projection": "mollweide"}}
+    options: dict[str, Any] = {"height_in": 4.6, "subplot_kw": {"projection": "mollweide"}}
     with _figure(page, pictures and pictures / "all_sky.png", found, caption, **options) as axis:
         figures.draw_all_sky(axis, shown, measured)
     if measured:

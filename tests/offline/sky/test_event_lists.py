@@ -43,6 +43,7 @@ TEXTS = {
     "catalogue names": "TIME_GPS,RAJ2000,DEJ2000\n" + ROWS,
     "decimal comma": PLAIN.replace(",", ";").replace(".", ","),
     "quoted decimal comma": 'gps,ra,dec\n1118095466.5,"85,45","23,39"\n1119744017.25,3.5,"−7,25"',
+    "grouped thousands": "gps_s;ra;dec\n1.118.095.466,5;85,45;23,39\n1.119.744.017,25;3,5;-7,25",
     "tabs and CRLF": PLAIN.replace(",", "\t").replace("\n", "\r\n"),
     "aligned, commented header": "#  gps_s   ra   dec\n" + ROWS.replace(",", "    "),
     "titles": "Crab events, RA, Dec and time\nsaved on Monday,,\n\n" + PLAIN + ",,\n\n",
