@@ -21,15 +21,13 @@ def _parts(curves: Curves, level: int) -> tuple[np.ndarray, np.ndarray]:
     return np.where(knot <= reach, value, np.nan), np.where(knot >= reach, value, np.nan)
 
 
-def add_channel(page: Page, fit: LaserFit, other: Calibration | None, channel: int) -> None:
+def add_channel(page: Page, fit: LaserFit, other: Calibration, channel: int) -> None:
     name = f"Channel {channel}, cabled to PMT {fit.cross.pmt[channel]}"
     if fit.flag[channel] != Flag.GOOD:
         page.note(f"Channel {channel} is masked: {Flag(fit.flag[channel]).text}.")
         return
     over_ns = KNOTS * fit.tdc.ns_per_count
-    caption = f"{name}. Dashed: extrapolated. Shaded: one standard error."
-    if other is not None:
-        caption += " Dotted: the other calibration."
+    caption = f"{name}. Dashed: extrapolated. Shaded: its error. Dotted: the other calibration."
     with page.plot(caption, columns=3, height_in=2.9) as (slewing, charge, closure):
         for level, label, colour in LEVELS:
             shown = slice(SHOWN_KNOTS[level])
@@ -50,7 +48,7 @@ def add_channel(page: Page, fit: LaserFit, other: Calibration | None, channel: i
             has = weight > 1
             x, y = counts[has] * fit.tdc.ns_per_count, time_ns[has]
             slewing.errorbar(x, y, weight[has] ** -0.5, fmt=".", color=plots.INK, ms=2, lw=0.6)
-            if other is not None and other.usable[channel]:
+            if other.usable[channel]:
                 for ax, values in ((slewing, other.offset_ns), (charge, other.pe)):
                     ax.plot(over_ns[shown], values[channel, level, shown], ":", color=plots.GREY)
         expected, measured = fit.charges.expected_pe[channel], fit.charges.measured_pe[channel]
@@ -74,17 +72,16 @@ def add_sheets(page: Page, fit: LaserFit) -> None:
         for channel, flag in enumerate(fit.flag)
     ]
     hidden = np.where(good, 0, np.nan)[:, None]
-    key = "Blue: low threshold. Orange: high threshold. Grey: extrapolated. A row is a board."
-
-    caption = (
-        "Slewing of every channel, about its value at 96 ns: from −4 to +8 ns upward, against time "
-        f"over threshold from 0 to 280 ns. Dots: laser data. {key}"
+    page.text(
+        "Below are slewing and charge of every channel, against time over threshold from 0 to "
+        "280 ns. A row is a board. Blue: low threshold. Orange: high threshold. Grey: extrapolated."
     )
+    caption = "Slewing, without the delay: a panel is 22 ns high. Dots: laser data."
     with page.plot(caption, height_in=0.5 * ROWS) as ax:
-        sheet = Sheet(ax, (0, 280), (-4, 8))
+        sheet = Sheet(ax, (0, 280), (-6, 16))
         sheet.label(labels, moved | ~good)
         for level, _, colour in LEVELS:
-            zero = fit.offset_ns.value[:, level, _REFERENCE_KNOT, None] + hidden
+            zero = fit.offset_ns.value[:, level, _REFERENCE_KNOT, None] + hidden - 4 * level
             measured, extrapolated = _parts(fit.offset_ns, level)
             sheet.draw(over_ns, extrapolated - zero, color=plots.GREY, lw=0.6)
             sheet.draw(over_ns, measured - zero, color=colour, lw=0.9)
@@ -93,10 +90,7 @@ def add_sheets(page: Page, fit: LaserFit) -> None:
             style = {"ls": "", "marker": ".", "ms": 1.2, "mew": 0, "color": plots.INK}
             sheet.draw(counts * fit.tdc.ns_per_count, dots, **style)
 
-    caption = (
-        "Charge of every channel: from 0.1 to 10,000 PE upward, on a logarithmic scale, against "
-        f"time over threshold from 0 to 280 ns. {key}"
-    )
+    caption = "Charge: a panel spans 0.1 to 10,000 PE, on a logarithmic scale."
     with page.plot(caption, height_in=0.5 * ROWS) as ax:
         sheet = Sheet(ax, (0, 280), (np.log(0.1), np.log(1e4)))
         sheet.label(labels, moved | ~good)

@@ -26,7 +26,7 @@ _TO_BINS = block_diag(*[interpolation(OVER_COUNTS)] * 2)
 # ln PE is nearly straight in time over threshold, until saturation bends the high level's curve.
 _STIFFNESS = block_diag(
     stiffness(_N, 2, 0.002) + stiffness(_N, 3, 0.001),
-    stiffness(_N, 2, 0.02) + stiffness(_N, 3, 0.003),
+    stiffness(_N, 2, 0.03) + stiffness(_N, 3, 0.005),
 )
 _START = np.concatenate([np.log(threshold_pe) + KNOTS / 105 for threshold_pe in (0.25, 7)])
 _TETHER = np.eye(2 * _N) / 30**2

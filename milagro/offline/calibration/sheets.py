@@ -47,8 +47,10 @@ class Sheet:
     def label(self, texts: list[str], marked: np.ndarray) -> None:
         for text, row, column, mark in zip(texts, self._row, self._column, marked, strict=True):
             colour = plots.VERMILION if mark else plots.GREY
-            where = (column + 0.04, -row - 0.06)
-            self._ax.text(*where, text, size=5.5, color=colour, va="top", in_layout=False)
+            where = (column + 0.5, -row - 0.06)
+            self._ax.text(
+                *where, text, size=5.5, color=colour, ha="center", va="top", in_layout=False
+            )
 
     def draw(self, x: np.ndarray, y: np.ndarray, **style: Any) -> None:
         x, y = (

@@ -75,7 +75,7 @@ class Survey:
     def singles_hz(self) -> np.ndarray:
         """From the share of random triggers with an edge. A pulse's length widens the window."""
         quiet = 1 - self.noise.sum(axis=0) / (self.randoms.sum() + 0.5)
-        return -np.log(quiet) / ((WINDOW_COUNTS * NS_PER_COUNT + 70) * 1e-9)
+        return np.log(1 / quiet) / ((WINDOW_COUNTS * NS_PER_COUNT + 70) * 1e-9)
 
     def peak_counts(self) -> np.ndarray:
         """By ball and channel: the TDC count near which small pulses start."""

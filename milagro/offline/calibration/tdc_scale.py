@@ -7,6 +7,7 @@ import numpy as np
 from milagro.offline.calibration.survey import Survey, Unfit
 
 MIN_PULSES = 8
+MIN_BALLS = 4
 
 
 class TdcScale(NamedTuple):
@@ -16,19 +17,20 @@ class TdcScale(NamedTuple):
 
 def fit_tdc_scale(survey: Survey) -> TdcScale:
     """One slope for all channels, which share a clock; an intercept for each ball and channel."""
-    n, d, c, dd, dc, cc = survey.scan[survey.scan[..., 0] >= MIN_PULSES].T
-    dd, dc, cc = dd - d * d / n, dc - d * c / n, cc - c * c / n
-    scanned = dd > 0
-    if not scanned.any():
-        raise Unfit("too little data: no scan of the trigger delay shows large pulses")
-    n, dd, dc, cc = n[scanned], dd[scanned], dc[scanned], cc[scanned]
-    variance = (cc - dc * dc / dd) / (n - 2)
-    # Two small noise pulses can pass for a large one, far from the flash.
-    calm = variance <= 9 * np.median(variance)
-    counts_per_ns = -dc[calm].sum() / dd[calm].sum()
+    n, d, c, dd, dc, cc = np.moveaxis(survey.scan, -1, 0)
+    dd, dc, cc = (
+        xy - x * y / np.maximum(n, 1) for xy, x, y in ((dd, d, d), (dc, d, c), (cc, c, c))
+    )
+    used = (n >= MIN_PULSES) & (dd > 0)
+    if used.any(axis=1).sum() < MIN_BALLS:
+        raise Unfit("too little data: too few scans of the trigger delay show large pulses")
+    variance = (cc[used] - dc[used] ** 2 / dd[used]) / (n[used] - 2)
+    used[used] = variance <= 9 * np.median(variance)  # two noise pulses can pass for a large one
+
+    # A shot's jitter is common to its channels, so the error comes from the scatter among balls.
+    dd, dc = (dd * used).sum(axis=1), (dc * used).sum(axis=1)
+    counts_per_ns = -dc.sum() / dd.sum()
+    error = np.linalg.norm(dc + counts_per_ns * dd) / dd.sum()
     if not 1.7 < counts_per_ns < 2.4:
-        raise Unfit(
-            f"taken with other TDCs: they count {counts_per_ns:.2f} times a ns, not about 2"
-        )
-    error = np.sqrt(np.sum((variance * dd)[calm])) / dd[calm].sum()
+        raise Unfit(f"taken with other TDCs, which count {counts_per_ns:.2f} times a ns, not 2")
     return TdcScale(float(1 / counts_per_ns), float(error / counts_per_ns**2))
