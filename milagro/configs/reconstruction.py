@@ -1,8 +1,8 @@
 """Settings of the reconstruction."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, field_validator
 
 from milagro.configs.section import IsPath, Section
 
@@ -42,11 +42,38 @@ class FitSettings(Section):
     """With fewer, an event gets no direction."""
 
 
+class UserStage(Section):
+    function: str
+    """`FILE:FUNCTION`. FILE.py is looked for only in the folders that MILAGRO_STAGES names."""
+    after: Literal["edge_finder", "calibration", "core", "plane_fit", "gamma_hadron", "sky"] = "sky"
+    """The stage that it follows, and whose result it may replace."""
+
+    @field_validator("function")
+    @classmethod
+    def _is_a_name_and_no_path(cls, function: str) -> str:
+        file, _, name = function.strip().partition(":")
+        if not (file.removesuffix(".py").replace("-", "_").isidentifier() and name.isidentifier()):
+            raise ValueError(
+                "must be FILE:FUNCTION, like my_stage:refit; the folder goes in MILAGRO_STAGES"
+            )
+        return f"{file.removesuffix('.py')}:{name}"
+
+    @property
+    def module(self) -> str:
+        return self.function.partition(":")[0]
+
+
 class ReconstructionSettings(Section):
+    chain: Literal["thesis", "improved"] = "thesis"
+    """The thesis's methods, or likelihood fits with a trained classifier and energy estimate."""
     calibration: Annotated[str, IsPath(("default", "exact", "nominal"))] = "default"
     """A file; `default`; `exact`, from the hidden constants; or `nominal`, uncalibrated."""
     corrections: Annotated[str, IsPath(("default",))] = "default"
     """A file from `milagro corrections`, or `default`."""
+    model: Annotated[str, IsPath(("default",))] = "default"
+    """What the improved chain has learnt: a file from `milagro train`, or `default`."""
+    stages: tuple[UserStage, ...] = ()
+    """Your own stages."""
     edges: EdgeSettings = EdgeSettings()
     core: CoreSettings = CoreSettings()
     fit: FitSettings = FitSettings()

@@ -20,6 +20,9 @@ class Status(IntEnum):
     SET_ASIDE = 4
 
 
+ESTIMATES = ("gamma_score", "energy_tev")
+
+
 @dataclass(frozen=True, eq=False)
 class Events(Table):
     event: np.ndarray = column("<i8", "Event number")
@@ -38,6 +41,19 @@ class Events(Table):
     dec_deg: np.ndarray = column("<f4", "Declination, J2000")
     compactness: np.ndarray = column("<f4", "Bottom PMTs with 2 PE or more, over the largest PE")
     selected: np.ndarray = column("|b1", "Passes the analysis cuts, gamma/hadron included")
+    gamma_score: np.ndarray = column("<f4", "0 hadron to 1 gamma; NaN in the thesis's chain")
+    energy_tev: np.ndarray = column("<f4", "Estimate, for a gamma ray; NaN in the thesis's chain")
+
+    @classmethod
+    def of(cls, **columns: np.ndarray) -> Self:
+        """The estimates that only some chains make may be left out."""
+        unknown = {name: np.full(len(columns["event"]), np.nan, "<f4") for name in ESTIMATES}
+        return super().of(**unknown | columns)
+
+    @classmethod
+    def zeros(cls, rows: int = 0) -> Self:
+        known = (entry for entry in cls.schema() if entry.name not in ESTIMATES)
+        return cls.of(**{name: np.zeros(rows, dtype) for name, dtype, _ in known})
 
     @classmethod
     def rejected(cls, event: np.ndarray, time_gps_ns: np.ndarray, status: Status) -> Self:
@@ -51,10 +67,19 @@ class Events(Table):
 
 
 def passes_cuts(
-    cuts: AnalysisSettings, n_fit: np.ndarray, compactness: np.ndarray, zenith_deg: np.ndarray
+    cuts: AnalysisSettings,
+    n_fit: np.ndarray,
+    compactness: np.ndarray,
+    zenith_deg: np.ndarray,
+    gamma_score: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Which events are selected. One without a direction never is."""
+    """Which events are selected. One without a direction never is.
+
+    An event that has a gamma score is judged by it, and any other by its compactness.
+    """
     gamma_like = compactness >= cuts.min_compactness
+    if gamma_score is not None:
+        gamma_like = (gamma_like & np.isnan(gamma_score)) | (gamma_score >= cuts.min_gamma_score)
     return (n_fit >= cuts.min_n_fit) & (zenith_deg < cuts.max_zenith_deg) & gamma_like
 
 

@@ -1,0 +1,58 @@
+"""The files that a reconstruction depends on, beside its calibration and corrections."""
+
+import hashlib
+import os
+import shutil
+from pathlib import Path
+
+from milagro.configs.archive import SHIPPED
+from milagro.configs.reconstruction import ReconstructionSettings, UserStage
+from milagro.errors import InputError
+
+STAGES_VARIABLE = "MILAGRO_STAGES"
+RUN_MODEL = "model.json"
+RUN_STAGES = "stages"
+
+
+def model_path(name: str | Path) -> Path:
+    return SHIPPED / "model.json" if name == "default" else Path(name)
+
+
+def stage_path(stage: UserStage) -> Path:
+    """The file that holds a user's stage.
+
+    Settings travel with runs and come from other people, so they only ever name a stage. Whether
+    any code runs, and from which folders, is for the user's own environment to say.
+    """
+    file = f"{stage.module}.py"
+    folders = [Path(f) for f in os.environ.get(STAGES_VARIABLE, "").split(os.pathsep) if f]
+    for folder in folders:
+        if (path := Path(os.path.expanduser(folder), file)).is_file():  # noqa: PTH111
+            return path.absolute()
+    cause = f"is not in {', '.join(map(str, folders))}" if folders else "is code, which would run"
+    raise InputError(
+        f"reconstruction.stages: {file} {cause}; if you trust it, set {STAGES_VARIABLE} to its "
+        f"folder (a run keeps it in {RUN_STAGES}/), or do without: --set reconstruction.stages=[]"
+    )
+
+
+def digests(settings: ReconstructionSettings) -> dict[str, str]:
+    """What the files hold, by setting, wherever they are. Empty for those that are not used."""
+    model = [model_path(settings.model)] if settings.chain == "improved" else []
+    return {"model": _digest(model), "stage_files": _digest([*map(stage_path, settings.stages)])}
+
+
+def _digest(paths: list[Path]) -> str:
+    content = b"".join(path.read_bytes() for path in paths)
+    return hashlib.sha256(content).hexdigest()[:12] if paths else ""
+
+
+def keep_with_run(settings: ReconstructionSettings, run: Path) -> ReconstructionSettings:
+    """Copy the files into a new run, and return the settings for its `config.toml`."""
+    for path in map(stage_path, settings.stages):
+        (run / RUN_STAGES).mkdir(exist_ok=True)
+        shutil.copyfile(path, run / RUN_STAGES / path.name)
+    if settings.chain != "improved":
+        return settings
+    shutil.copyfile(model_path(settings.model), run / RUN_MODEL)
+    return settings.model_copy(update={"model": RUN_MODEL})
