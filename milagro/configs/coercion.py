@@ -25,6 +25,8 @@ from milagro.errors import InputError
 Key = tuple[str | int, ...]
 UNSET = "none"
 """TOML has no null, so this word clears an optional setting."""
+_IN_SECONDS = re.compile(r"(?<!_per)(?<!m2)(?<!_km)(?<!_m)_s$")
+"""Names of durations; not of rates, fluxes or speeds."""
 
 
 class Origin(NamedTuple):
@@ -186,7 +188,7 @@ def _number(value: Any, name: str, where: str) -> Any:
         raise InputError(f"{where}: {str(value).lower()} is not a number")
     if isinstance(value, int | float):
         return value
-    if name.endswith("_s") and not name.endswith("_per_s") and not str(value).startswith("-"):
+    if _IN_SECONDS.search(name) and not str(value).startswith("-"):
         return parse_duration(value, where, allow_zero=True)
     if re.fullmatch(r"[+-]?\d{1,30}", str(value).strip()):
         return int(value)  # a float would round a large seed
@@ -196,7 +198,7 @@ def _number(value: Any, name: str, where: str) -> Any:
 def _path(text: str, mark: IsPath, where: str, folder: Path) -> str:
     if keyword := match_name(text, mark.keywords):
         return keyword
-    if not text.strip() or not text.isprintable():
-        raise InputError(f"{where}: {text!r} is not a path")
+    if not text.strip() or re.search("[\x00-\x1f\ud800-\udfff]", text):
+        raise InputError(f"{where}: {text!r} must be a path, in UTF-8 with no control characters")
     # Not resolve(): messages and records should keep the name that the user gave a link.
     return str((folder / os.path.expanduser(text)).absolute())  # noqa: PTH111

@@ -89,6 +89,8 @@ def find_config(config: str | Path) -> Path:
 
 def _read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_FILE_BYTES)
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
     try:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -105,6 +107,7 @@ def _syntax_advice(text: str, error: BaseException) -> str:
     place = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
     for pattern, advice in (
+        ("^```", "remove the ``` lines"),
         ("[“”‘’„]", 'use straight quotes, "like these"'),
         ("[\u00a0\u202f\u200b\u2212\u2013]", "retype its special space or dash"),
         (r'".*\\', "put a path with backslashes in 'single quotes'"),
@@ -149,7 +152,7 @@ class _Draft:
             for name, entry in value.items():
                 self.put((*key, name), entry, origin)
             return
-        node = self.data
+        node: Any = self.data
         for depth, part in enumerate(key):
             if isinstance(part, str):
                 node.setdefault(part, None)

@@ -8,8 +8,8 @@ from pydantic import BaseModel, ConfigDict
 class Section(BaseModel):
     """A table of a TOML file: frozen, hashable and strict about names.
 
-    A field's docstring is its description in the manual. A number whose name ends in `_s` (but
-    not `_per_s`) may be typed as a duration, like `1h30m`.
+    A field's docstring is its description in the manual. A number whose name says that it is in
+    seconds may be typed as a duration, like `1h30m`.
     """
 
     model_config = ConfigDict(

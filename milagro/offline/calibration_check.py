@@ -11,6 +11,7 @@ from milagro.daq.events import Truth
 from milagro.monitoring.pages import Badge, Page
 from milagro.offline.calibration.comparison import compare, rms
 from milagro.offline.samples import GAMMA_SKY, simulate, with_sky
+from milagro.offline.validation.sample import MEDIAN_PER_SIGMA
 from milagro.online.chain import Chain, Reconstruction
 from milagro.sim_detector.exact_calibration import calibration_of
 from milagro.sim_detector.hardware import build_hardware, ideal_hardware
@@ -18,7 +19,6 @@ from milagro.sim_detector.laser.optics import build_optics
 from milagro.sky.coordinates import separation_deg
 
 GAMMA_SECONDS = 10.0
-MEDIAN_PER_SIGMA = 1.177
 AIMS = {
     "offset_rms_ns": ("Time offsets within the laser's reach, ns RMS", 0.3),
     "extrapolated_rms_ns": ("Slewing beyond its reach, ns RMS", 0.7),

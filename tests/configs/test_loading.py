@@ -112,6 +112,8 @@ def test_a_replay_overlays_only_its_own_tables(tmp_path):
         ("[run]\nscenario = “x”", "straight quotes"),
         ('[corsika]\nfiles = "C:\\data"', "single quotes"),
         ("[[faults]]\nchannel = 3", "faults.0.kind: must be given"),
+        ("\n", "the file is empty"),
+        ('[sources.solar]\nline_flux_cm2_s = "1h"', "'1h' is not a number"),
         ("run = 3", "run is a table"),
         ("format = 2\n[future]\nx = 1", "format 2 is newer"),
         ('[run]\nscenario = "Mü#1"'.encode("cp1252"), "line 2 is not Unicode"),

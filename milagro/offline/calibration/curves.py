@@ -64,7 +64,7 @@ def extrapolated(curves: Curves, usable: np.ndarray, levels_off: bool) -> Curves
 
         steps = _steps_beyond(x[usable & (reach >= end)].mean(axis=0), end, levels_off)
         for knot in range(end + 1, len(KNOTS)):
-            short = reach < knot
+            short = np.flatnonzero(reach < knot)
             x[short, knot] = x[short, knot - 1] + steps[knot]
             sigma[short, knot] = sigma[short, knot - 1] + 0.25 * abs(steps[knot])  # a guess
     return Curves(value, error, curves.reach)

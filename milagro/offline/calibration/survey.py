@@ -40,7 +40,7 @@ def read_commands(raw: RawEvents) -> Commands:
 
 
 def _zeros(*shape: int, dtype: type = np.int64) -> np.ndarray:
-    return field(default_factory=lambda: np.zeros(shape, dtype))  # type: ignore[return-value]
+    return field(default_factory=lambda: np.zeros(shape, dtype))
 
 
 @dataclass(eq=False)

@@ -1,19 +1,18 @@
 """`milagro calibrate`."""
 
 import json as json_format
-import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
+from milagro.configs.flags import Switch
 from milagro.errors import InputError
+from milagro.offline.new_file import check_new_file
 
 if TYPE_CHECKING:
     from milagro.configs.calibration import Calibration
     from milagro.daq.run_directory import Run
-
-Switch = Annotated[bool, Parameter(negative=())]
 
 
 def calibrate(
@@ -21,14 +20,12 @@ def calibrate(
     /,
     *,
     out: Path,
-    report: Path | None = None,
     refine: str | None = None,
     compare: str | None = None,
     channel: Annotated[list[int] | None, Parameter(negative=())] = None,
     valid_from: str | None = None,
     valid_for: str = "1y",
     check: bool = True,
-    overwrite: Switch = False,
     json: Switch = False,
 ) -> None:
     """Fit the detector's constants to a laser run, from its raw edges and the survey alone.
@@ -38,9 +35,7 @@ def calibrate(
     run
         A run of the scenario laser or laser-quick; with --refine, a run of showers.
     out
-        The calibration file to write, such as calibration.npz.
-    report
-        The HTML report to write. By default it lies beside the calibration.
+        The calibration file to write, such as new.npz. The report goes beside it, as new.html.
     refine
         Correct this calibration, a file or default, for drifts seen in showers and muons.
     compare
@@ -53,8 +48,6 @@ def calibrate(
         For how long it holds, such as 30d.
     check
         Afterwards, compare with the emulator's hidden constants and measure the resolution.
-    overwrite
-        Replace the calibration and the report if they exist.
     json
         Print the results as one JSON document.
     """
@@ -62,11 +55,11 @@ def calibrate(
     from milagro.daq.run_directory import Run
 
     taken, out = Run(run), out.expanduser()
-    _check_target("--out", out, taken, overwrite)
-    report = report.expanduser() if report else out.with_suffix(".html")
-    if report.resolve() == out.resolve():
-        raise InputError(f"--out {out}: the report would have the same name; end it in .npz")
-    _check_target("--report", report, taken, overwrite)
+    check_new_file(out)
+    report = out.with_suffix(".html")
+    if report == out:
+        raise InputError(f"--out: {out} would be the report's name too; end it in .npz")
+    check_new_file(report)
     for number in channel or ():
         if not 0 <= number < N_CHANNELS:
             raise InputError(f"--channel: {number} must be from 0 to {N_CHANNELS - 1}")
@@ -85,26 +78,10 @@ def calibrate(
             outcome = from_laser(taken, validity, other, channel or (), check)
     except Unfit as error:
         raise InputError(f"{run}: {error}") from None
-    for path in (report, out):
-        path.parent.mkdir(parents=True, exist_ok=True)
     outcome.page.write(report)
     outcome.calibration.save(out)
     summary = {"calibration": str(out), "report": str(report), **outcome.summary}
     print(json_format.dumps(summary, indent=2) if json else _as_text(summary))
-
-
-def _check_target(flag: str, path: Path, run: "Run", overwrite: bool) -> None:
-    if path.is_dir():
-        raise InputError(f"{flag} {path}: is a folder; name the file to write")
-    if path.exists() and path.resolve().parent == run.path.resolve():
-        raise InputError(f"{flag} {path}: is part of the run, which is never changed")
-    if path.exists() and not overwrite:
-        raise InputError(f"{flag} {path}: already exists; choose another name, or add --overwrite")
-    try:
-        existing = next(folder for folder in path.absolute().parents if folder.exists())
-        tempfile.TemporaryFile(dir=existing).close()
-    except OSError as error:
-        raise InputError(f"{flag} {path}: cannot write there ({error.strerror})") from None
 
 
 def _check_kind(taken: "Run", path: Path, refining: bool, plots: bool) -> None:

@@ -13,9 +13,9 @@ import numpy as np
 from milagro.configs.corsika import CorsikaSettings
 from milagro.configs.geometry import PITCH_M, POND_LENGTH_M, POND_WIDTH_M
 from milagro.daq.columns import Table, column
+from milagro.sim_detector.cherenkov import MAX_RAYS
 from milagro.sim_detector.corsika.reader import CorsikaShower, GroundParticles
 from milagro.sim_detector.particles import MUON
-from milagro.sim_detector.pond import MAX_RAYS
 
 POND_CORNER_M = math.hypot(POND_LENGTH_M, POND_WIDTH_M) / 2
 LATEST_NS = 500.0

@@ -99,7 +99,8 @@ def load_library(settings: Settings) -> Library:
     census, room, altitude_m = Census(), MAX_PARTICLES, settings.site.altitude_m
     middles_m = (np.indices((SIDE, SIDE)) - MIDDLE + 0.5) * CELL_M
     thrown = np.hypot(*middles_m).ravel() < corsika.core_radius_m + CELL_M
-    truths, axes, spots, cells, singles = [], [], [], [], []
+    truths: list[Truth] = []
+    axes, spots, cells, singles = [], [], [], []
     for path in corsika.files:
         for shower in read_showers(path, altitude_m, corsika.magnetic_declination_deg):
             census.showers += 1
@@ -115,8 +116,9 @@ def load_library(settings: Settings) -> Library:
             census.merged += merged
             found = _find_spots(own, light_per_mev, thrown, len(truths))
             if found is not None:
-                for pile, item in zip((spots, cells, singles), found, strict=True):
-                    pile.append(item)
+                spots.append(found[0])
+                cells.append(found[1])
+                singles.append(found[2])
                 truths.append(_truth_of(shower))
                 axes.append(shower.axis)
                 room -= len(singles[-1])

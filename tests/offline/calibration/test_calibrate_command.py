@@ -34,17 +34,15 @@ def empty_run(path, scenario, *overrides):
 )
 def test_a_refusal_names_its_cause_and_leaves_no_file(tmp_path, scenario, options, cause):
     with pytest.raises(InputError, match=cause):
-        calibrate(empty_run(tmp_path / "run", scenario), out=tmp_path / "new" / "c.npz", **options)
-    assert not (tmp_path / "new").exists()
+        calibrate(empty_run(tmp_path / "run", scenario), out=tmp_path / "c.npz", **options)
+    assert [path.name for path in tmp_path.iterdir()] == ["run"]
 
 
-def test_neither_an_older_calibration_nor_the_run_is_overwritten(tmp_path):
-    run = empty_run(tmp_path / "run", "laser")
-    (tmp_path / "c.npz").write_text("precious")
-    with pytest.raises(InputError, match="already exists"):
-        calibrate(run, out=tmp_path / "c.npz")
-    with pytest.raises(InputError, match="part of the run"):
-        calibrate(run, out=run / "config.toml", overwrite=True)
+@pytest.mark.parametrize("older", ["c.npz", "c.html"])
+def test_an_older_calibration_or_report_is_never_overwritten(tmp_path, older):
+    (tmp_path / older).write_text("precious")
+    with pytest.raises(InputError, match="never overwritten"):
+        calibrate(empty_run(tmp_path / "run", "laser"), out=tmp_path / "c.npz")
 
 
 def resolution_deg(run, truth):
