@@ -24,7 +24,7 @@ class Watch:
         """Emulated seconds into the run, by the latest batch."""
         self._start_gps_ns = gps_ns(settings.run.start)
         self._periods = Periods()
-        self._timing = TimingCheck()
+        self._timing = None if settings.laser.enabled else TimingCheck()  # a ball makes no front
         self._clock = ClockCheck()
         self._rate: RateCheck | None = rate_check_for(settings)
         self._pipeline = PipelineCheck()
@@ -38,7 +38,8 @@ class Watch:
         if period := self._periods.add(digest):
             self._review(SILENT_KINDS, find_silent(period))
             self._review(NOISY_KINDS, find_noisy(period))
-            self._review(self._timing.kinds, self._timing.find(period))
+            if self._timing:
+                self._review(self._timing.kinds, self._timing.find(period))
         return period
 
     def take_status(self, status: RunStatus) -> None:
