@@ -75,7 +75,7 @@ def bare_rate_hz(run: Run, scratch: Path) -> float:
         return sum(pool.map(work, shares)) / (time.perf_counter() - began)
 
 
-def replay(folder: Path, workers: list[int]) -> None:
+def replay(folder: Path, workers: list[int], minutes: float) -> None:
     load = ("--config", "hawc-rate", "--set", "stream.presimulated_rate_hz=1700")
     frames_as_in_real_time = ("--set", "stream.batch_events=85")
     with WatchedRun(
@@ -84,7 +84,7 @@ def replay(folder: Path, workers: list[int]) -> None:
         *load,
         *frames_as_in_real_time,
         "--duration",
-        "15min",
+        60 * minutes,
         "--speed",
         "max",
     ) as run:
@@ -104,6 +104,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=("start", "replay", "load"))
     parser.add_argument("--workers", type=int, nargs="+", default=[1, 2])
+    parser.add_argument("--minutes", type=float, default=15, help="of the run to replay")
     parser.add_argument("--rate-hz", type=float, default=25_000)
     parser.add_argument("--seconds", type=float, default=300)
     options = parser.parse_args()
@@ -111,7 +112,7 @@ def main() -> None:
         if options.only in (None, "start"):
             start_up(Path(name))
         if options.only in (None, "replay"):
-            replay(Path(name), options.workers)
+            replay(Path(name), options.workers, options.minutes)
         if options.only in (None, "load"):
             paced_load(Path(name, "load"), options.rate_hz, options.seconds)
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, JsonValue
 
-from milagro.configs.corrections import Corrections
 from milagro.configs.settings import Settings
+from milagro.daq.run_directory import reconstruction_files
 from milagro.daq.spans import Count, Span
 from milagro.daq.status import Condition, Role, Target
 from milagro.daq.steering import Steering
@@ -24,7 +24,7 @@ _CHECKED_TABLES = {
 }
 # A path may differ from host to host. What its file holds is checked apart.
 _PATHS = {
-    "reconstruction": {"calibration", "corrections"},
+    "reconstruction": {"calibration", "corrections", "model"},
     "sources": {"response"},
     "corsika": {"files"},
 }
@@ -124,7 +124,6 @@ def fingerprint(role: str, settings: Settings, calibration_sha256: str = "") -> 
         texts["run"] = settings.run.model_dump_json(include={"start", "seed", "fidelity"})
     if role == "reconstructor":
         texts["calibration"] = calibration_sha256
-        texts["corrections"] = Corrections.load(
-            settings.reconstruction.corrections
-        ).model_dump_json()
+        for name, path in reconstruction_files(settings).items():
+            texts[name] = hashlib.sha256(path.read_bytes()).hexdigest()
     return {name: hashlib.sha256(text.encode()).hexdigest()[:16] for name, text in texts.items()}

@@ -16,7 +16,7 @@ from milagro.daq.frames import pack_frame
 from milagro.daq.messages import Message
 from milagro.daq.raw import RawEvents
 from milagro.daq.raw_files import RawWriter
-from milagro.daq.run_directory import CALIBRATION, CONFIG, CORRECTIONS, SUMMARY, run_name
+from milagro.daq.run_directory import CALIBRATION, CONFIG, SUMMARY, reconstruction_files, run_name
 from milagro.daq.spans import Span
 from milagro.daq.status import Target
 from milagro.daq.summary import CalibrationUsed, Summary, Tally
@@ -48,11 +48,14 @@ def create_run(path: Path, settings: Settings, calibration: Calibration | None) 
     if calibration is not None:
         calibration.save(path / CALIBRATION)
         sync_path(path / CALIBRATION)
-    if settings.reconstruction.corrections != "default":  # the user's file may move or change
-        with replacing(path / CORRECTIONS) as draft:
-            shutil.copyfile(settings.reconstruction.corrections, draft)
-        own = settings.reconstruction.model_copy(update={"corrections": CORRECTIONS})
-        settings = settings.model_copy(update={"reconstruction": own})
+    # A user's file may move, and a shipped one change with the version.
+    copies = {}
+    for name, original in reconstruction_files(settings).items():
+        copies[name] = name + original.suffix
+        with replacing(path / copies[name]) as draft:
+            shutil.copyfile(original, draft)
+    own = settings.reconstruction.model_copy(update=copies)
+    settings = settings.model_copy(update={"reconstruction": own})
     with replacing(path / CONFIG) as draft:
         draft.write_text(dump_run_settings(settings), encoding="utf-8")
 

@@ -22,7 +22,8 @@ DETECTOR_ACTIONS = ("mask", "unmask", "threshold", "fault")
 
 _MAX_THREADS = 8
 _MAX_BATCH_BYTES = 2**25
-_TRIAL_NS = SECOND_NS // 10
+_TRIALS, _TRIAL_S = 8, {"full": 0.02, "fast": 1.0}
+_GOLDEN = 0.6180339887
 _LONGEST_SPAN_S = {"full": 5, "fast": 600}
 _FAST_BATCH_FACTOR = 16
 
@@ -39,7 +40,7 @@ class Source:
         fast = settings.run.fidelity == "fast"
         self._batch_events = settings.stream.batch_events * (_FAST_BATCH_FACTOR if fast else 1)
         self._steerable = not fast and not settings.stream.presimulated_s
-        self._longest_ns = _TRIAL_NS
+        self._longest_ns = 0
 
     async def run(self) -> None:
         serving = self._link.serve(
@@ -95,10 +96,18 @@ class Source:
     def _warm_up(self) -> float:
         """Compile before the clock starts. Returns the disk that an emulated second will take."""
         self._emitter = self._build()
-        trial_ns = max(1, _TRIAL_NS // self._emitter.tick_ns) * self._emitter.tick_ns
-        batches = self._emit(0, trial_ns, Conditions.at_start(self._settings), 0.0)
-        level = self._settings.stream.compression_level
-        return sum(len(pack_frame(batch, level)) for batch in batches) * SECOND_NS / trial_ns
+        run, tick_ns = self._settings.run, self._emitter.tick_ns
+        trial_ns = max(1, round(_TRIAL_S[run.fidelity] * SECOND_NS / tick_ns)) * tick_ns
+        n_bytes = 0
+        # A restricted sky comes and goes with the day. Golden steps fall at all hours of any run.
+        for trial in range(_TRIALS):
+            start_ns = int(trial * _GOLDEN % 1 * run.duration_s * SECOND_NS) // tick_ns * tick_ns
+            conditions = Conditions.at_start(self._settings)
+            for batch in self._emit(start_ns, start_ns + trial_ns, conditions, 0.0):
+                frame = pack_frame(batch, self._settings.stream.compression_level)
+                n_bytes += len(frame) - len(batch.header()) if batch.fields["n_events"] else 0
+        self._longest_ns = trial_ns
+        return n_bytes * SECOND_NS / (_TRIALS * trial_ns)
 
     def _emit(
         self, start_ns: int, stop_ns: int, conditions: Conditions, born_unix_s: float

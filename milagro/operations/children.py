@@ -1,6 +1,7 @@
 """The supervisor's processes. Run as a module, this file is a role that is being restarted."""
 
 import ctypes
+import gc
 import os
 import signal
 import sys
@@ -55,6 +56,7 @@ class Child:
 
 def fork(task: Assignment, supervisors_end: int) -> Child:
     """Start a role with all that is imported and built so far. Only before any thread or socket."""
+    gc.freeze()  # or the collector would touch, and so copy, every page that the roles share
     sys.stdout.flush()
     sys.stderr.flush()
     with _signals_held():
@@ -89,6 +91,7 @@ def _signals_held() -> Iterator[None]:
 
 
 def _become_child() -> None:
+    gc.set_threshold(5000)
     # Ctrl-C reaches the whole process group. The supervisor answers it, by draining the run.
     for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)

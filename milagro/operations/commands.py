@@ -1,15 +1,13 @@
 """`shift`, `replay` and `role`."""
 
+import gc
+import os
 import sys
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Literal
 
-from cyclopts import Parameter
-
+from milagro.configs.flags import Files, Overrides
 from milagro.errors import InputError
-
-Overrides = Annotated[list[str] | None, Parameter(name="--set", negative=(), json_list=False)]
-Files = Annotated[list[str] | None, Parameter(negative=(), json_list=False)]
 
 
 def shift(
@@ -56,6 +54,7 @@ def shift(
     tap
         Publish events at this ZeroMQ endpoint, such as tcp://127.0.0.1:8725.
     """
+    _hurry_imports()
     from milagro.configs.loading import load_settings
 
     flags = {
@@ -114,6 +113,7 @@ def replay(
     tap
         Publish events at this ZeroMQ endpoint.
     """
+    _hurry_imports()
     from milagro.daq.run_directory import Run
     from milagro.offline.replay_settings import replay_settings
 
@@ -167,3 +167,9 @@ def role(
     from milagro.operations.alone import play_alone
 
     play_alone(name, settings, out.expanduser() if out else None)
+
+
+def _hurry_imports() -> None:
+    """Imports make a million objects and no garbage; and no role has use for threads in BLAS."""
+    gc.set_threshold(100_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

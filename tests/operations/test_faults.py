@@ -7,6 +7,8 @@ import resource
 import shutil
 import signal
 import subprocess
+import sys
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -42,22 +44,22 @@ def checksums(run):
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
-@pytest.mark.parametrize("name", ["reconstructor-1", "mapper", "monitor"])
-def test_a_role_that_dies_or_stalls_is_restarted_and_nothing_changes(
-    reference, tmp_path, name, number
-):
-    with Shift(tmp_path / "run", *REFERENCE, *CRAWL, *QUICK_TO_NOTICE) as shift:
+def test_roles_that_die_or_stall_are_restarted_and_nothing_changes(reference, tmp_path, number):
+    names = ("reconstructor-1", "mapper", "monitor")
+    with Shift(tmp_path / "run", *REFERENCE, "--speed", "0.02", *QUICK_TO_NOTICE) as shift:
         shift.until_recorded(100)
-        pid = shift.seat(name).pid
-        os.kill(pid, signal.SIGSTOP)
-        if name != "monitor":
-            shift.seat(name, lambda seat: seat.queue or seat.pid != pid)  # it holds a batch
-        if number == signal.SIGKILL:
-            os.kill(pid, signal.SIGKILL)
-        shift.seat(name, lambda seat: seat.pid != pid)
+        for name in names:
+            pid = shift.seat(name).pid
+            os.kill(pid, signal.SIGSTOP)
+            if number == signal.SIGKILL:
+                if name != "monitor":  # wait until it holds a batch
+                    shift.seat(name, lambda seat, pid=pid: seat.queue or seat.pid != pid)
+                with suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGKILL)
+            shift.seat(name, lambda seat, pid=pid: seat.pid != pid and seat.state == "ready")
         shift.do("speed", speed="max")
         summary = shift.finish()
-    assert summary["condition"] == "good" and summary["restarts"][name] >= 1
+    assert summary["condition"] == "good" and set(summary["restarts"]) == set(names)
     assert_same_results(shift.out, reference)
 
 
@@ -159,6 +161,7 @@ if "milagro" in " ".join(sys.orig_argv):
 @pytest.mark.parametrize("harm", ["os.kill(os.getpid(), 11)", "raise ArithmeticError"])
 def test_a_batch_that_fails_in_every_worker_is_set_aside_and_counted(reference, tmp_path, harm):
     (tmp_path / "sitecustomize.py").write_text(POISON.format(harm=harm))
+    search_path = os.pathsep.join([str(tmp_path), *sys.path])
     arguments = [
         *REFERENCE,
         "--speed",
@@ -167,7 +170,7 @@ def test_a_batch_that_fails_in_every_worker_is_set_aside_and_counted(reference, 
         "2",
         *settings(stream__batch_events=200),
     ]
-    summary = run_to_end(tmp_path / "run", *arguments, env={"PYTHONPATH": str(tmp_path)})
+    summary = run_to_end(tmp_path / "run", *arguments, env={"PYTHONPATH": search_path})
     events, expected = table_of(tmp_path / "run"), table_of(reference)
     aside = events["status"] == Status.SET_ASIDE
     assert aside[3000] and aside.sum() == summary["counts"]["rejected"]["set_aside"]

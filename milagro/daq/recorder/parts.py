@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import get_args
 
 import zmq.asyncio
 
@@ -19,7 +20,7 @@ from milagro.daq.recorder.onlookers import Onlookers
 from milagro.daq.recorder.run_log import RunLog
 from milagro.daq.recorder.switchboard import Listener, Switchboard
 from milagro.daq.run_directory import LOG, Run, run_name
-from milagro.daq.status import Condition, RunStatus, Target
+from milagro.daq.status import Condition, Role, RunStatus, Target
 from milagro.daq.summary import TARGETS, CalibrationUsed, Summary
 from milagro.sky.time import SECOND_NS, gps_ns
 
@@ -62,7 +63,7 @@ class Parts:
             plan.endpoints,
             settings.stream,
             self._name,
-            lambda role: fingerprint(role, settings, plan.calibration.sha256),
+            {role: fingerprint(role, settings, plan.calibration.sha256) for role in get_args(Role)},
             listener,
         )
         self.onlookers = Onlookers(context, board, settings.stream, self._name)

@@ -5,7 +5,7 @@ import os
 import platform
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -70,7 +70,7 @@ class Switchboard:
         endpoints: Sequence[Endpoint],
         stream: StreamSettings,
         run: str,
-        fingerprint_of: Callable[[str], dict[str, str]],
+        fingerprints: dict[str, dict[str, str]],
         listener: Listener,
     ) -> None:
         self.own_seat = RoleStatus(
@@ -78,7 +78,7 @@ class Switchboard:
         )
         self.n_malformed = 0
         self._stream, self._run = stream, run
-        self._fingerprint_of, self._listener = fingerprint_of, listener
+        self._fingerprints, self._listener = fingerprints, listener
         self._peers: dict[bytes, Peer] = {}
         self._seats = {"recorder": self.own_seat}
         self._instances: dict[str, str] = {}
@@ -196,7 +196,7 @@ class Switchboard:
             return "a run has one recorder"
         if hello.role == "source" and not hello.fingerprint:
             return None  # an outside program, which knows nothing of the simulation's settings
-        wanted = self._fingerprint_of(hello.role)
+        wanted = self._fingerprints.get(hello.role, {})
         other = [name for name, digest in wanted.items() if hello.fingerprint.get(name) != digest]
         if not other:
             return None
