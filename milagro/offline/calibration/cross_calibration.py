@@ -53,7 +53,7 @@ def cross_calibrate(lag_ns: np.ndarray, lag_error_ns: np.ndarray) -> CrossCalibr
     n_balls = np.count_nonzero(weight, axis=1)
     placed = n_balls >= MIN_BALLS
     if not placed.any():
-        raise Unfit(f"too little data: no PMT saw {MIN_BALLS} balls; let the laser run finish")
+        raise Unfit(f"too little data: no PMT saw {MIN_BALLS} balls; take a whole, longer run")
     weight *= placed[:, None]
 
     pmt, trusted = np.arange(N_CHANNELS), placed

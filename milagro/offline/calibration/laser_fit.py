@@ -18,7 +18,7 @@ from milagro.offline.calibration.slewing import Arrivals, fit_slewing
 from milagro.offline.calibration.survey import NO_LASER, Survey, Unfit
 from milagro.offline.calibration.tdc_scale import TdcScale, fit_tdc_scale
 
-MIN_SHOTS = 20
+MIN_SHOTS = 50
 """Laser triggers in a typical step."""
 NOISY_FACTOR = 5.0
 DEAD_FACTOR = 0.02
