@@ -2,15 +2,11 @@
 
 import os
 import struct
-import threading
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
-import zstandard
+from typing import NamedTuple
 
 from milagro.daq.messages import (
     MAX_BODY_BYTES,
@@ -22,6 +18,7 @@ from milagro.daq.messages import (
     NewerVersion,
     decode_header,
 )
+from milagro.daq.payload import compress, decompress
 from milagro.errors import InputError
 
 MAGIC = b"\x89MGF"
@@ -30,10 +27,7 @@ MAX_PAYLOAD_BYTES = MAX_BODY_BYTES + 2**20
 # magic, version, header size, payload size, CRC-32 of header and payload; then these bytes' own
 _PREFIX = struct.Struct("<4sIIII")
 _PREFIX_BYTES = _PREFIX.size + 4
-_ALIGNMENT = 8
 _SEARCH_BYTES = 2**20
-
-_codecs = threading.local()  # a zstd context serves one thread, and is costly to make
 
 
 @dataclass(frozen=True)
@@ -46,21 +40,8 @@ class Frame:
     payload_at: int
 
     def unpack(self) -> Message:
-        """Decompress no more than the header announces. Raises Malformed."""
-        body = np.empty(sum(_padded(layout.n_bytes) for layout in self.layouts), np.uint8)
-        if not hasattr(_codecs, "reader"):
-            _codecs.reader = zstandard.ZstdDecompressor()
-        try:
-            with _codecs.reader.stream_reader(self.data[self.payload_at :]) as stream:
-                whole = not len(body) or (stream.readinto(body) == len(body) and not stream.read(1))
-        except zstandard.ZstdError as error:
-            raise Malformed(str(error)) from None
-        if not whole:
-            raise Malformed("the payload is not as long as its columns")
-        columns, at = {}, 0
-        for layout in self.layouts:
-            columns[layout.name] = layout.view(body[at : at + layout.n_bytes])
-            at += _padded(layout.n_bytes)
+        """Raises Malformed."""
+        columns = decompress(self.data[self.payload_at :], self.layouts)
         head = self.message
         return Message(head.kind, head.fields, columns, head.seq, head.run)
 
@@ -81,14 +62,7 @@ class Damage(NamedTuple):
 
 
 def pack_frame(message: Message, level: int) -> bytes:
-    pieces: list[Any] = []
-    for values in message.columns.values():
-        pieces += [np.ascontiguousarray(values), bytes(_padded(values.nbytes) - values.nbytes)]
-    writers = _codecs.__dict__.setdefault("writers", {})
-    if level not in writers:
-        writers[level] = zstandard.ZstdCompressor(level=level)
-    body = b"".join(pieces)
-    header, payload = message.header(), writers[level].compress(body) if body else b""
+    header, payload = message.header(), compress(message.columns.values(), level)
     checksum = zlib.crc32(payload, zlib.crc32(header))
     prefix = _PREFIX.pack(MAGIC, VERSION, len(header), len(payload), checksum)
     return b"".join([prefix, zlib.crc32(prefix).to_bytes(4, "little"), header, payload])
@@ -158,7 +132,3 @@ def _find_magic(descriptor: int, offset: int, size: int) -> int:
             return offset + found
         offset, reach = offset + reach, min(4 * reach, _SEARCH_BYTES)
     return size
-
-
-def _padded(n_bytes: int) -> int:
-    return -(-n_bytes // _ALIGNMENT) * _ALIGNMENT

@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, JsonValue
 
+from milagro.configs.corrections import Corrections
+from milagro.configs.reconstruction_files import digests
 from milagro.configs.settings import Settings
-from milagro.daq.run_directory import reconstruction_files
 from milagro.daq.spans import Count, Span
 from milagro.daq.status import Condition, Role, Target
 from milagro.daq.steering import Steering
@@ -124,6 +125,6 @@ def fingerprint(role: str, settings: Settings, calibration_sha256: str = "") -> 
         texts["run"] = settings.run.model_dump_json(include={"start", "seed", "fidelity"})
     if role == "reconstructor":
         texts["calibration"] = calibration_sha256
-        for name, path in reconstruction_files(settings).items():
-            texts[name] = hashlib.sha256(path.read_bytes()).hexdigest()
+        texts["corrections"] = Corrections.load(settings.reconstruction.corrections).sha256
+        texts |= digests(settings.reconstruction)
     return {name: hashlib.sha256(text.encode()).hexdigest()[:16] for name, text in texts.items()}

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pydantic import ValidationError
 
-from milagro.configs import corrections
 from milagro.configs.calibration import Calibration
 from milagro.configs.loading import load_settings
 from milagro.configs.settings import Settings
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
 
 CONFIG = "config.toml"
 CALIBRATION = "calibration.npz"
+CORRECTIONS = "corrections.json"
 SUMMARY = "summary.json"
 LOG = "log.jsonl"
 
@@ -165,14 +165,6 @@ class Run:
         summary.calibration = CalibrationUsed.of(self._calibration) if self._calibration else None
         summary.targets = {name: Target(**m.summary()) for name, m in maps.snapshot().items()}
         return summary
-
-
-def reconstruction_files(settings: Settings) -> dict[str, Path]:
-    """By setting, the files that reconstruction reads besides the calibration."""
-    own = settings.reconstruction
-    default = own.corrections == "default"
-    files = {"corrections": corrections.DEFAULT_PATH if default else Path(own.corrections)}
-    return files if own.model == "default" else files | {"model": Path(own.model)}
 
 
 def add_to_maps(maps: "SkyMaps", events: Events, live_gps_ns: list[Interval]) -> None:

@@ -8,7 +8,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from milagro.configs.calibration import Calibration
+from milagro.configs.corrections import Corrections
 from milagro.configs.loading import dump_run_settings
+from milagro.configs.reconstruction_files import keep_with_run
 from milagro.configs.settings import Settings
 from milagro.daq.durable import replacing, sync_path
 from milagro.daq.events import Events, Truth
@@ -16,7 +18,7 @@ from milagro.daq.frames import pack_frame
 from milagro.daq.messages import Message
 from milagro.daq.raw import RawEvents
 from milagro.daq.raw_files import RawWriter
-from milagro.daq.run_directory import CALIBRATION, CONFIG, SUMMARY, reconstruction_files, run_name
+from milagro.daq.run_directory import CALIBRATION, CONFIG, CORRECTIONS, SUMMARY, run_name
 from milagro.daq.spans import Span
 from milagro.daq.status import Target
 from milagro.daq.summary import CalibrationUsed, Summary, Tally
@@ -49,12 +51,11 @@ def create_run(path: Path, settings: Settings, calibration: Calibration | None) 
         calibration.save(path / CALIBRATION)
         sync_path(path / CALIBRATION)
     # A user's file may move, and a shipped one change with the version.
-    copies = {}
-    for name, original in reconstruction_files(settings).items():
-        copies[name] = name + original.suffix
-        with replacing(path / copies[name]) as draft:
-            shutil.copyfile(original, draft)
-    own = settings.reconstruction.model_copy(update=copies)
+    with replacing(path / CORRECTIONS) as draft:
+        draft.write_text(Corrections.load(settings.reconstruction.corrections).model_dump_json())
+    own = keep_with_run(settings.reconstruction, path).model_copy(
+        update={"corrections": CORRECTIONS}
+    )
     settings = settings.model_copy(update={"reconstruction": own})
     with replacing(path / CONFIG) as draft:
         draft.write_text(dump_run_settings(settings), encoding="utf-8")

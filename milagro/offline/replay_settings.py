@@ -10,7 +10,7 @@ from milagro.daq.run_directory import Run
 from milagro.errors import InputError
 from milagro.offline.constants import resolve_calibration
 
-_CUTS = {"min_n_fit", "max_zenith_deg", "min_compactness"}
+_CUTS = {"min_n_fit", "max_zenith_deg", "min_compactness", "min_gamma_score"}
 
 
 def replay_settings(

@@ -19,5 +19,6 @@ def play_alone(role: Role, settings: Settings, out: Path | None) -> NoReturn:
         assert out is not None
         preflight.check_folder(out, settings.stream)
         preflight.check_sockets(settings.stream.model_copy(update={"http": "off"}))
+        preflight.start_numba()
         create_run(out, settings, calibration)
     run_and_exit(lambda: Assignment(role, settings, out, calibration))

@@ -9,6 +9,9 @@ from milagro.configs.stream import StreamSettings
 from milagro.daq.disk import free_bytes, size_text
 from milagro.daq.emitter import Emitter
 from milagro.daq.endpoints import Doorman, Endpoint, check_port
+from milagro.daq.frames import pack_frame, split_frames
+from milagro.daq.messages import Message
+from milagro.daq.raw import RawEvents
 from milagro.daq.run_writer import check_vacant
 from milagro.daq.security import is_loopback, read_token, split_address
 from milagro.errors import InputError
@@ -103,3 +106,9 @@ def make_emitter(settings: Settings, simulation: Emitter | None = None) -> Emitt
 
     simulation = simulation or build_emitter(settings)
     return Presimulated(simulation, settings) if settings.stream.presimulated_s else simulation
+
+
+def start_numba() -> None:
+    """Once here rather than in each role, and with the kernels that the recorder will need."""
+    frame = pack_frame(Message("raw", {}, RawEvents.empty().columns()), level=1)
+    next(split_frames(memoryview(frame))).unpack().batch(RawEvents)

@@ -10,7 +10,6 @@ from milagro.configs.loading import load_settings
 from milagro.configs.settings import Settings
 from milagro.daq.disk import STOPPED_FOR_DISK
 from milagro.daq.playback import check_replay
-from milagro.daq.raw import RawEvents
 from milagro.daq.run_directory import Run
 from milagro.daq.run_writer import create_run, share_data
 from milagro.offline.constants import resolve_calibration
@@ -70,7 +69,7 @@ def _take(task: Assignment, may_fork: bool) -> tuple[Outcome, int]:
     assert out is not None and task.calibration is not None
     existed = out.exists()
     preflight.check_reconstruction(task.settings, task.calibration)
-    RawEvents.empty().check()  # numba starts up here once, rather than in each role
+    preflight.start_numba()
     create_run(out, task.settings, task.calibration)
     if task.replay_of:
         share_data(task.replay_of.path, out)

@@ -65,10 +65,11 @@ def whole_frames(items):
 
 def test_a_frame_made_by_the_manuals_description_is_read(path):
     columns = [{"name": name, "dtype": "<u2", "shape": [1]} for name in "ab"]
-    body = b"\x01\x00" + bytes(6) + b"\x02\x00" + bytes(6)
+    columns[0]["dtype"], columns[1]["shape"] = "<i2", [3]
+    body = b"\x01\x00" + bytes(6) + b"\x02\x03\xff" + b"\x00\x01\xff" + bytes(2)
     path.write_bytes(framed_by_the_manual({"columns": columns}, zstandard.compress(body)))
     (frame,) = read_frames(path)
-    np.testing.assert_equal(frame.unpack().columns, {"a": [1], "b": [2]})
+    np.testing.assert_equal(frame.unpack().columns, {"a": [1], "b": [2, 261, 260]})
 
 
 @given(st.integers(0, ENDS[-1]))
