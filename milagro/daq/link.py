@@ -26,6 +26,7 @@ from milagro.daq.tasks import until_one_ends
 from milagro.errors import InputError
 
 _HANDSHAKE_TRIES = 20
+_QUIET_TICKS = 20
 _REFUSED_HANDSHAKE = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 
 
@@ -161,6 +162,8 @@ class Link:
                 self._send(Message("hello", self._hello | self._report))
                 await asyncio.sleep(TICK_S)
             self._silent_ticks += 1
+            if self._silent_ticks == _QUIET_TICKS and self._endpoint.is_tcp:
+                print(f"milagro: {self._where}: waiting for the recorder", file=sys.stderr)
             patience_s = 2.0 if self._orphaned else self._stream.patience_s
             if (self._ever_joined or self._orphaned) and self._silent_ticks * TICK_S > patience_s:
                 raise InputError(f"{self._where}: no word from the recorder for {patience_s:g} s")

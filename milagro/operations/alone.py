@@ -1,5 +1,6 @@
 """A role without a supervisor, for a run over several hosts."""
 
+import sys
 from pathlib import Path
 from typing import NoReturn
 
@@ -21,4 +22,5 @@ def play_alone(role: Role, settings: Settings, out: Path | None) -> NoReturn:
         preflight.check_sockets(settings.stream.model_copy(update={"http": "off"}))
         preflight.start_numba()
         create_run(out, settings, calibration)
+        print(f"Waiting for the other roles at {settings.stream.recorder}", file=sys.stderr)
     run_and_exit(lambda: Assignment(role, settings, out, calibration))

@@ -1,6 +1,7 @@
 """Starts a run's roles, restarts those that die or stall, and leaves none of them behind."""
 
 import asyncio
+import itertools
 import os
 import platform
 import signal
@@ -25,6 +26,7 @@ from milagro.operations.preflight import http_of
 from milagro.operations.roles import ABORTED, STOP_SIGNALS, Assignment
 
 _POLL_S = 0.1
+_EXPLAIN_POLLS = 60
 _MAX_FAILURES = 5
 """Of a role's own making, with no progress in between. Being killed is not one."""
 _RECORDER_GRACE = 3
@@ -156,8 +158,10 @@ class Supervisor:
     async def _patrol(self, link: Link) -> None:
         timeout_polls = self._stream.heartbeat_timeout_s / _POLL_S
         asked = False
-        while True:
+        for poll in itertools.count():
             await asyncio.sleep(_POLL_S)
+            if poll == _EXPLAIN_POLLS and self._status and self._status.state == "configuring":
+                self._view.say(self._why_not_started())
             if self._impatient:
                 raise RunAborted("it was interrupted a second time, before it had drained")
             if self._outcome.signalled and link.joined and not asked:
@@ -175,6 +179,11 @@ class Supervisor:
                     child.kill()
                 if child.poll() is not None:
                     await self._replace(child)
+
+    def _why_not_started(self) -> str:
+        if self._stream.outside_source or (self._stream.recorder and not self._stream.workers):
+            return f"Waiting for roles to join at {self._stream.recorder}"
+        return "Warming up. The first run compiles the kernels, which can take a minute."
 
     async def _replace(self, child: Child) -> None:
         if child.role == "recorder" or child.status == ABORTED:

@@ -131,7 +131,7 @@ def test_a_worker_with_a_wrong_key_other_settings_or_another_calibration_is_refu
         ):
             with Command(tmp_path / "w.txt", "role", "reconstructor", *meeting, *change) as worker:
                 worker.wait(exit_status=2)
-                assert complaint in worker.output and worker.output.count("\n") == 1
+                assert complaint in worker.output.splitlines()[-1]
 
         with zmq.Context() as context, ExitStack() as stack:
             readers = [stack.enter_context(context.socket(zmq.SUB)) for _ in range(2)]

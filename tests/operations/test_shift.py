@@ -176,3 +176,10 @@ def test_inspect_shows_an_events_edges_and_its_row(reference, capsys):
     assert len(document["raw"]["trains"]) >= 60
     inspect(reference, event=4000)
     assert f"channel {document['raw']['trains'][-1]['channel']} " in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_a_run_without_events_closes_and_replays(tmp_path):
+    assert run_to_end(tmp_path / "run", "--duration", "1e-7")["counts"]["triggered"] == 0
+    shutil.rmtree(tmp_path / "run" / "raw")
+    assert run_to_end(tmp_path / "again", replay=tmp_path / "run")["condition"] == "good"

@@ -137,7 +137,7 @@ class Recorder:
         return self._parts.began is not None
 
     def _from_source(self, source: Peer, message: Message) -> None:
-        if not self._started and message.kind != "obeyed":
+        if not self._started and message.kind not in ("obeyed", "remark", "end"):
             raise Malformed("the run has not started; wait for credit")
         if not self._intake.is_new(message):
             return
@@ -176,6 +176,7 @@ class Recorder:
             self._end_intake("interrupted")
         if source and self._started and not self._intake.ended:
             self._grant_credit(source)
+        self._flow.dispatcher.slow_worker_s = self._planted_delay_s()
         if self._intake.ended and self._flow.drained:
             mapper = self._flow.dispatcher.mapper
             if mapper is None and not self._started:
@@ -183,6 +184,12 @@ class Recorder:
             elif mapper is not None and mapper is not self._closing_mapper:
                 self._closing_mapper = mapper
                 board.send(mapper, Message("close"))
+
+    def _planted_delay_s(self) -> float:
+        fault = self._control.steering.active("slow_worker", self._intake.shown_ns)
+        if fault is None or self._control.state == "stopping":  # a drill must not hold up the end
+            return 0.0
+        return _SLOW_WORKER_S if fault.size is None else fault.size
 
     def _prepare(self, source: Peer) -> None:
         settings, notes = self._plan.settings, list(source.report.notes)
@@ -215,9 +222,6 @@ class Recorder:
             self._last_credit = (seq, credit)
             self._intake.granted = max(self._intake.granted, credit.limit)
             self._board.send(source, Message("credit", credit.model_dump(), seq=seq))
-        slow = control.steering.active("slow_worker", self._intake.shown_ns)
-        delay_s = 0.0 if slow is None else _SLOW_WORKER_S if slow.size is None else slow.size
-        self._flow.dispatcher.slow_worker_s = min(max(delay_s, 0.0), 30.0)
 
     async def _hand_on(self) -> None:
         while True:
