@@ -2,14 +2,17 @@
 
 import ipaddress
 import os
+import re
 import secrets
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from milagro.configs.text import read_text
 from milagro.errors import InputError
 
 KEY_NAMES = ("recorder", "role", "onlooker")
 TOKEN_FILE = "http.token"
+_Z85 = r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]"
 _MAKE_KEYS = "make keys with `milagro keys FOLDER` and set stream.keys"
 
 
@@ -58,38 +61,35 @@ def make_keys(folder: Path) -> None:
 
 
 def public_key(folder: str, name: str) -> bytes:
-    return _load(Path(folder) / f"{name}.key")[0]
+    return _key(Path(folder) / f"{name}.key", "public")
 
 
 def key_pair(folder: str, name: str) -> tuple[bytes, bytes]:
     path = Path(folder) / f"{name}.key_secret"
-    public, secret = _load(path)
-    if secret is None:
-        raise InputError(f"stream.keys: {path} holds no secret key")
-    return public, secret
+    return _key(path, "public"), _key(path, "secret")
 
 
 def read_token(folder: str | Path) -> str:
     path = Path(folder) / TOKEN_FILE
-    try:
-        token = path.read_text(encoding="utf-8-sig").strip()
-    except (OSError, ValueError):
-        raise InputError(f"stream.keys: cannot read {path}; {_MAKE_KEYS}") from None
+    return checked_token(_read(path), str(path))
+
+
+def checked_token(text: str, origin: str) -> str:
+    token = text.strip()
     if len(token) < 16 or not (token.isascii() and token.isprintable()):
-        raise InputError(f"stream.keys: {path} must hold 16 or more ASCII characters on one line")
+        raise InputError(f"{origin}: a token is 16 or more ASCII characters on one line")
     return token
 
 
-def _load(path: Path) -> tuple[bytes, bytes | None]:
-    import zmq.auth
-    from zmq.utils import z85
+def _key(path: Path, half: str) -> bytes:
+    """From a ZeroMQ certificate, however it was saved on its way from host to host."""
+    found = re.search(rf"{half}-key\s*=\s*[\"']({_Z85}{{40}})[\"']", _read(path))
+    if found is None:
+        raise InputError(f"stream.keys: {path} holds no {half} key; {_MAKE_KEYS}")
+    return found[1].encode()
 
-    try:
-        keys = zmq.auth.load_certificate(path)
-        if any(len(z85.decode(key)) != 32 for key in keys if key is not None):
-            raise ValueError
-    except OSError:
-        raise InputError(f"stream.keys: cannot read {path}; {_MAKE_KEYS}") from None
-    except Exception:  # z85 and the parser each have their own ways to fail
-        raise InputError(f"stream.keys: {path} is not a CURVE key; {_MAKE_KEYS}") from None
-    return keys
+
+def _read(path: Path) -> str:
+    if not path.exists():
+        raise InputError(f"stream.keys: there is no {path}; copy it here, or {_MAKE_KEYS}")
+    return read_text(path, 2**16)

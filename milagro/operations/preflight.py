@@ -13,7 +13,7 @@ from milagro.daq.frames import pack_frame, split_frames
 from milagro.daq.messages import Message
 from milagro.daq.raw import RawEvents
 from milagro.daq.run_writer import check_vacant
-from milagro.daq.security import is_loopback, read_token, split_address
+from milagro.daq.security import checked_token, is_loopback, read_token, split_address
 from milagro.errors import InputError
 
 TOKEN_VARIABLE = "MILAGRO_TOKEN"
@@ -27,9 +27,8 @@ def http_of(stream: StreamSettings) -> tuple[tuple[str, int] | None, str | None]
         host, port = split_address(stream.http)
     except InputError as error:
         raise InputError(f"--http: {error}, or off") from None
-    token = os.environ.get(TOKEN_VARIABLE, "").strip() or None
-    if token and not (len(token) >= 16 and token.isascii() and token.isprintable()):
-        raise InputError(f"{TOKEN_VARIABLE}: a token is 16 or more ASCII characters")
+    typed = os.environ.get(TOKEN_VARIABLE, "").strip()
+    token = checked_token(typed, TOKEN_VARIABLE) if typed else None
     if token is None and not is_loopback(host):
         if not stream.keys:
             raise InputError(

@@ -6,9 +6,10 @@ import stat
 import sys
 
 import pytest
+import zmq.auth
 
 from milagro.cli import main
-from milagro.daq.security import make_keys
+from milagro.daq.security import key_pair, make_keys, read_token
 from milagro.operations import runs
 
 
@@ -87,3 +88,12 @@ def test_only_their_owner_can_read_the_keys(tmp_path):
     make_keys(tmp_path / "keys")
     modes = {stat.S_IMODE(path.stat().st_mode) for path in (tmp_path / "keys").iterdir()}
     assert modes == {0o600}
+
+
+def test_keys_survive_being_saved_by_notepad(tmp_path):
+    make_keys(tmp_path)
+    pair = zmq.auth.load_certificate(tmp_path / "role.key_secret")
+    token = (tmp_path / "http.token").read_text().strip()
+    for path in tmp_path.iterdir():
+        path.write_text(path.read_text(), encoding="utf-16", newline="\r\n")
+    assert (key_pair(str(tmp_path), "role"), read_token(tmp_path)) == (pair, token)
