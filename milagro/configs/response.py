@@ -6,6 +6,7 @@ efficiency come from each node's events, so one file serves any analysis cuts.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ from numpy.typing import ArrayLike
 from milagro.configs.analysis import AnalysisSettings
 from milagro.configs.archive import SHIPPED, load_archive, save_archive
 from milagro.configs.corrections import Corrections
+from milagro.configs.reconstruction_files import digests
 from milagro.configs.settings import Settings
 from milagro.errors import InputError
 
@@ -28,6 +30,8 @@ EVENT_COLUMNS = {
     "n_bottom": "<u2",
     "n_fit": "<u2",
     "compactness": "<f2",
+    "gamma_score": "<f4",
+    "energy_tev": "<f2",  # the estimate
     "core_x_m": "<f2",
     "core_y_m": "<f2",
     "true_core_x_m": "<f2",
@@ -37,6 +41,7 @@ EVENT_COLUMNS = {
     "error_azimuth_deg": "<f2",  # and across, as an angle on the sky
 }
 _GRID = ("cos_zenith", "energy_tev", "trigger_area_m2", "offsets")
+_EVENTS = "events."
 _NO_AREA_M2 = 1e-6
 
 
@@ -53,6 +58,7 @@ def settings_behind(settings: Settings) -> dict[str, Any]:
     found = {"site.overburden_g_cm2": settings.site.overburden_g_cm2}
     for section in ("showers", "detector", "trigger", "reconstruction"):
         found.update(flatten(section, getattr(settings, section).model_dump(mode="json")))
+    found |= {f"reconstruction.{k}": v for k, v in digests(settings.reconstruction).items()}
     # A run keeps its own copy of the calibration, under another name. Any true calibration of the
     # same detector performs alike; only the lack of one does not.
     calibrated = settings.reconstruction.calibration != "nominal"
@@ -82,7 +88,11 @@ class Response:
         """Which events pass the cuts, but for the one on zenith angle."""
         e = self.events
         fitted = (e["status"] == 0) & (e["n_fit"] >= cuts.min_n_fit)
-        return fitted & (e["compactness"].astype(np.float32) >= cuts.min_compactness)
+        compact = e["compactness"].astype(np.float32) >= cuts.min_compactness
+        score = e["gamma_score"]
+        return fitted & np.where(
+            np.isnan(score), compact, score >= getattr(cuts, "min_gamma_score", 0.8)
+        )
 
     @property
     def error_deg(self) -> np.ndarray:
@@ -94,6 +104,19 @@ class Response:
         """The fraction of each node's events that a mask chooses."""
         up_to = np.append(0, np.cumsum(chosen))[self.offsets]
         return np.diff(up_to) / np.maximum(np.diff(self.offsets), 1)
+
+    @cached_property
+    def _ln_areas(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        """By node, and their second differences in zenith and in energy. Chords alone would cut
+        below these concave curves, and lose some 5% of the rate."""
+        area_m2 = self.trigger_area_m2
+        ln_area = np.log(np.where(area_m2 > 0, area_m2, np.nan))
+        bends = []
+        for axis in (1, 2):
+            ends = [(1, 1) if other == axis else (0, 0) for other in range(3)]
+            inner = np.nan_to_num(np.diff(ln_area, 2, axis))
+            bends.append(np.pad(np.clip(inner, -2, 1), ends, "edge").ravel())
+        return np.nan_to_num(ln_area, nan=np.log(_NO_AREA_M2)).ravel(), bends
 
     def nodes_around(
         self, primary: str, energy_tev: ArrayLike, cos_zenith: ArrayLike
@@ -108,7 +131,9 @@ class Response:
         kind = np.full_like(rows, PRIMARIES.index(primary))
         nodes = np.ravel_multi_index((kind, rows, columns), self.trigger_area_m2.shape)
         at_nodes = self.trigger_area_m2.ravel()[nodes]
-        area_m2 = np.exp((weight * np.log(np.maximum(at_nodes, _NO_AREA_M2))).sum(axis=0))
+        ln_area, (bend_u, bend_v) = self._ln_areas
+        bends = u * (1 - u) * bend_u[nodes] + v * (1 - v) * bend_v[nodes]
+        area_m2 = np.exp((weight * (ln_area[nodes] - bends / 2)).sum(axis=0))
         covered = (energy >= self.energy_tev[0] * 0.999) & (energy <= self.energy_tev[-1] * 1.001)
         area_m2 = area_m2 * (covered & (cosine >= self.cos_zenith[0] - 1e-9))
         weight = weight * (at_nodes > 0)
@@ -154,34 +179,39 @@ class Response:
 
     def save(self, path: Path) -> None:
         grid = {name: getattr(self, name) for name in _GRID}
-        save_archive(Path(path), "response", FORMAT, self.about, grid | dict(self.events))
+        events = {_EVENTS + name: values for name, values in self.events.items()}
+        save_archive(Path(path), "response", FORMAT, self.about, grid | events)
 
     @classmethod
     def load(cls, name: str | Path) -> Self:
         """Read a file, or `default`, whatever settings it was measured with."""
         path = DEFAULT_PATH if name == "default" else Path(name)
         about, arrays = load_archive(path, "response", FORMAT)
-        if missing := [key for key in (*_GRID, *EVENT_COLUMNS) if key not in arrays]:
-            raise InputError(f"{path}: {missing[0]} is missing")
-        cosines, energies, areas, offsets = (arrays[key] for key in _GRID)
+        try:
+            cosines, energies, areas, offsets = (arrays[key] for key in _GRID)
+            events = {key: arrays[_EVENTS + key] for key in EVENT_COLUMNS}
+        except KeyError as missing:
+            raise InputError(f"{path}: {missing.args[0]} is missing") from None
         sound = (
             isinstance(about.get("settings"), dict)
             and all(arrays[key].dtype.kind == "f" for key in _GRID[:3])
             and areas.shape == (len(PRIMARIES), *cosines.shape, *energies.shape)
-            and all(a.ndim == 1 < a.size and np.all(np.diff(a) > 0) for a in (cosines, energies))
+            and all(
+                a.ndim == 1 and a.size > 2 and np.all(np.diff(a) > 0) for a in (cosines, energies)
+            )
             and energies[0] > 0
             and np.all(np.isfinite(areas) & (areas >= 0))
             and (offsets.dtype, offsets.shape) == (np.int64, (areas.size + 1,))
             and offsets[0] == 0
             and np.all(np.diff(offsets) >= (areas.ravel() > 0))
             and all(
-                (arrays[key].dtype, arrays[key].shape) == (dtype, (offsets[-1],))
+                (events[key].dtype, events[key].shape) == (dtype, (offsets[-1],))
                 for key, dtype in EVENT_COLUMNS.items()
             )
         )
         if not sound:
             raise InputError(f"{path}: its arrays do not fit together; measure the response again")
-        return cls(cosines, energies, areas, offsets, {k: arrays[k] for k in EVENT_COLUMNS}, about)
+        return cls(cosines, energies, areas, offsets, events, about)
 
     @classmethod
     def for_settings(cls, settings: Settings, name: str | Path | None = None) -> Self:

@@ -62,7 +62,7 @@ class SolarSettings(Section):
     continuum_flux_cm2_s: float = Field(0.0, ge=0, le=1e-1)
     """Flux of the continuum above 1% of the mass."""
     cross_section_cm2: float = Field(0.0, ge=0, le=MAX_CROSS_SECTION_CM2)
-    """Neutralino-proton cross-section. The fluxes that it implies add to those above."""
+    """Neutralino-proton cross-section. If not 0, the fluxes that it implies replace those above."""
     model: ModelName = "thesis"
     """How a cross-section becomes a flux."""
     line_photons: float = Field(1.0, ge=0, le=1)
@@ -72,13 +72,10 @@ class SolarSettings(Section):
 
     def fluxes_cm2_s(self) -> tuple[float, float]:
         """Of the line and of the continuum."""
-        per_photon = 0.0
-        if self.cross_section_cm2:
-            per_photon = photon_flux_cm2_s(self.model, self.mass_tev, self.cross_section_cm2)
-        return (
-            self.line_flux_cm2_s + self.line_photons * per_photon,
-            self.continuum_flux_cm2_s + self.continuum_photons * per_photon,
-        )
+        if not self.cross_section_cm2:
+            return self.line_flux_cm2_s, self.continuum_flux_cm2_s
+        per_photon = photon_flux_cm2_s(self.model, self.mass_tev, self.cross_section_cm2)
+        return self.line_photons * per_photon, self.continuum_photons * per_photon
 
 
 class ShadowSettings(Section):

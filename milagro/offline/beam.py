@@ -53,7 +53,9 @@ def expose(
         seeds = seeds_of(settings.run.seed, label, trial)
         direction = unit_vectors(zenith_deg[seeds % len(zenith_deg)], trial * _GOLDEN_ANGLE_DEG)
         showers = thrower.throw(thin(trial, seeds, direction, rates, thrown_m2))
-        for elapsed_ns, particles, truth in in_chunks(showers, settings.site.overburden_g_cm2):
+        for elapsed_ns, particles, truth in in_chunks(
+            showers, settings, settings.trigger.multiplicity
+        ):
             raw, fired = observe(particles, start_ns + elapsed_ns, hardware, settings.trigger)
             events.append(chain.reconstruct(raw).events)
             truths.append(truth[fired])

@@ -45,6 +45,7 @@ def measure_response(settings: Settings, seed: int, n_events: int) -> Response:
     truth = Truth.concatenate([exposure.truth for exposure in found])
     down_deg, across_deg = pointing_errors_deg(events, truth)
     columns = events.columns() | {
+        "energy_tev": np.minimum(events.energy_tev, 60_000),  # half precision ends there
         "true_core_x_m": truth.core_x_m,
         "true_core_y_m": truth.core_y_m,
         "n_penetrating": np.minimum(truth.n_penetrating, 2**16 - 1),

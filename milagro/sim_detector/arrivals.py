@@ -26,7 +26,7 @@ class Rates:
     """
 
     def __init__(self, lowest: float, hz: np.ndarray) -> None:
-        """`hz[band, cell]`, per steradian if diffuse. Bands divide cos(zenith) from `lowest` to 1."""
+        """`hz[band, cell]`, per steradian if diffuse. Bands cut cos(zenith), `lowest` to 1."""
         self.lowest = lowest
         self.band_width = (1 - lowest) / len(hz)
         self.up_to_cell = np.cumsum(hz, axis=1)

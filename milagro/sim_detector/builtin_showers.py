@@ -18,16 +18,19 @@ from milagro.sim_detector.throwing import Thrower
 CHUNK_PARTICLES = 200_000
 """Showers land in chunks of about this many particles, which bounds the memory in use."""
 N_BANDS = 25
+LANDED_SHARE = 0.65
+"""A shower is also skipped if fewer particles land than this share of what it had to promise."""
 
 Chunk = tuple[np.ndarray, Particles, Truth]
 """Arrival times in ns after the run's start, with the showers' particles and truth."""
 
 
-def in_chunks(showers: Showers, overburden_g_cm2: float) -> Iterator[Chunk]:
+def in_chunks(showers: Showers, settings: Settings, multiplicity: int) -> Iterator[Chunk]:
+    least = LANDED_SHARE * settings.showers.skip_below * multiplicity
     chunk = np.cumsum(showers.expected) // CHUNK_PARTICLES
     for first, last in pairwise([*np.flatnonzero(np.diff(chunk, prepend=-1)), len(showers)]):
         some = showers[first:last]
-        particles = land(some, overburden_g_cm2)
+        particles = land(some, settings.site.overburden_g_cm2, least)
         yield some.elapsed_ns, particles, some.truth(particles.n_penetrating())
 
 
@@ -59,4 +62,4 @@ class BuiltinShowers:
             rows = self._sky.visible_in_order(
                 s.elapsed_ns, s.seed, s.direction, s.primary, s.energy_tev
             )
-            yield from in_chunks(s[rows], site.overburden_g_cm2)
+            yield from in_chunks(s[rows], self._settings, multiplicity)

@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from milagro.configs.detector import OpticsSettings
+from milagro.configs.geometry import PITCH_M
 from milagro.sim_detector.draws import shuffled_quantiles
 
 REFRACTIVE_INDEX = 1.34
@@ -20,6 +21,11 @@ N_STARTS = 1024
 MAX_RAYS = 256
 """A particle that makes more photoelectrons in a layer sends them in equal bundles."""
 TABLE_LENGTH = N_STARTS + 2 * MAX_RAYS
+MUON_CONE, DEEP_CASCADE = N_SLANTS, 2 * N_SLANTS
+"""Where these families of tables start. The first is that of cascades."""
+DEEP_M = 4.5
+"""Light that must descend this far has tables of the photons that survive it, which saves tracing
+the many that do not."""
 
 _STREAM = 9
 
@@ -28,24 +34,26 @@ _STREAM = 9
 def ray_tables(optics: OpticsSettings) -> tuple[np.ndarray, np.ndarray]:
     """The photons that the baffles let through, and what share of all photons those are.
 
-    There is a table for each slant of a cascade, then for each slant of a muon. Its rows: metres
-    moved per metre of descent, along the particle's bearing and across it; the descent after which
-    the photon is absorbed; where along the track it starts, from 0 to 1.
+    Each family has a table for each slant. Its rows: metres moved per metre of descent, along the
+    particle's bearing and across it; the descent, in grid cells, after which the photon is
+    absorbed; where along the track it starts, from 0 to 1.
     """
-    u = shuffled_quantiles(_STREAM, 5, 2 * TABLE_LENGTH)
+    u = shuffled_quantiles(_STREAM, 5, 8 * TABLE_LENGTH)
     cone, around, twist = math.acos(1 / REFRACTIVE_INDEX), 2 * np.pi * u[0], 2 * np.pi * u[1]
     free_path_m = -optics.attenuation_length_m * np.log(u[2])
-    tables, shares = np.zeros((4, 2 * N_SLANTS, TABLE_LENGTH), np.float32), []
-    for spread in (math.radians(optics.electron_scatter_deg), 0.0):
+    tables, shares = np.zeros((4, 3 * N_SLANTS, TABLE_LENGTH), np.float32), []
+    scatter = math.radians(optics.electron_scatter_deg)
+    for spread, least_descent_m in ((scatter, 0.0), (0.0, 0.0), (scatter, DEEP_M)):
         tilt = spread * np.sqrt(-2 * np.log(u[3]))
         forward = np.cos(tilt) * math.cos(cone) + np.sin(tilt) * math.sin(cone) * np.cos(twist)
         a, b = np.sqrt(1 - forward**2) * [np.cos(around), np.sin(around)]
         for sine in (np.arange(N_SLANTS) + 0.5) / N_SLANTS:
             cosine = math.sqrt(1 - sine**2)
             along, down = forward * sine + a * cosine, forward * cosine - a * sine
-            passed = np.flatnonzero(down > math.cos(math.radians(optics.baffle_deg)))
+            steep = down > math.cos(math.radians(optics.baffle_deg))
+            passed = np.flatnonzero(steep & (free_path_m * down > least_descent_m))
             if len(passed):
-                rows = np.array([along / down, b / down, free_path_m * down, u[4]])
+                rows = np.array([along / down, b / down, free_path_m * down / PITCH_M, u[4]])
                 tables[:, len(shares)] = rows[:, np.resize(passed, TABLE_LENGTH)]
             shares.append(len(passed) / len(down))
     return tables.reshape(4, -1), np.array(shares, np.float32)

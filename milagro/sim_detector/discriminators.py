@@ -14,7 +14,7 @@ from milagro.kernels import inlined, kernel
 from milagro.sim_detector.hardware import Hardware
 from milagro.sim_detector.pmt import MAX_PULSES, AnodePulses
 
-f32 = np.float32
+f32, u64 = np.float32, np.uint64
 
 
 def discriminate(pulses: AnodePulses, hardware: Hardware) -> tuple[Signals, Onsets]:
@@ -36,7 +36,9 @@ def _piled_up(pulses: tuple, threshold: f32, rise_ns: f32, decay_ns: f32, out: n
     time_ns, height, first, last = pulses
     n, level = 0, f32(0)
     for i in range(first, last):
-        tail = level * np.exp((time_ns[i - 1] - time_ns[i]) / decay_ns) if i > first else f32(0)
+        tail = (
+            level * np.exp((time_ns[i - u64(1)] - time_ns[i]) / decay_ns) if i > first else f32(0)
+        )
         level = tail + height[i]
         if level > threshold:
             up = time_ns[i] + rise_ns * np.sqrt(max(threshold - tail, f32(0)) / height[i])
@@ -61,52 +63,60 @@ def _discriminate(
     low, high = np.empty(2 * MAX_PULSES, f32), np.empty(2 * MAX_PULSES, f32)
     root_low, root_high = np.sqrt(low_pe), np.sqrt(high_pe)
     ln_low, ln_high = np.log(low_pe), np.log(high_pe)
-    n_signals = n_toggles = n_onsets = 0
+    n_signals = n_toggles = n_onsets = u64(0)
     for flash in range(n_flashes):
-        first, end = offsets[flash], offsets[flash + 1]
+        first, end = u64(offsets[flash]), u64(offsets[flash + 1])
         while first < end:
-            c, last = channel[first], first + 1
+            c, last = channel[first], first + u64(1)
             while last < end and channel[last] == c:
-                last += 1
-            n_low = n_high = 0
-            if last == first + 1:  # nine channels in ten
-                t, h = time_ns[first], height[first]
+                last += u64(1)
+            if last == first + u64(
+                1
+            ):  # nine channels in ten: settled without a branch on the height
+                t, h, ln_h = time_ns[first], height[first], ln_height[first]
                 slew_ns, peak_ns = rise_ns[c] / np.sqrt(h), t + rise_ns[c]
-                low[0], high[0] = t + slew_ns * root_low, t + slew_ns * root_high
-                low[1] = peak_ns + decay_ns[c] * (ln_height[first] - ln_low)
-                high[1] = peak_ns + decay_ns[c] * (ln_height[first] - ln_high)
-                n_low, n_high = 2 * (h > low_pe), 2 * (h > high_pe)
-            else:
-                piled = (time_ns, height, first, last)
-                n_low = _piled_up(piled, low_pe, rise_ns[c], decay_ns[c], low)
-                n_high = _piled_up(piled, high_pe, rise_ns[c], decay_ns[c], high)
-            first = last
-            if n_low == 0:
+                low_up, high_up = t + slew_ns * root_low, t + slew_ns * root_high + high_delay_ns[c]
+                low_down = peak_ns + decay_ns[c] * (ln_h - ln_low)
+                high_down = peak_ns + decay_ns[c] * (ln_h - ln_high) + high_delay_ns[c]
+                fired, large = u64(h > low_pe), u64(h > high_pe)
+                toggle_ns[n_toggles], toggle_ns[n_toggles + u64(1)] = low_up, high_up
+                toggle_ns[n_toggles + u64(2)] = min(high_down, low_down)
+                toggle_ns[n_toggles + u64(1) + u64(2) * large] = low_down
+                n_toggles += u64(2) * (fired + large)
+                signal_channel[n_signals], toggle_offsets[n_signals + u64(1)] = c, n_toggles
+                onset_channel[n_onsets], onset_ns[n_onsets] = c, low_up
+                n_signals, n_onsets = n_signals + fired, n_onsets + fired * u64(c < N_TOP)
+                first = last
                 continue
 
+            piled, first = (time_ns, height, first, last), last
+            n_low = _piled_up(piled, low_pe, rise_ns[c], decay_ns[c], low)
+            n_high = _piled_up(piled, high_pe, rise_ns[c], decay_ns[c], high)
+            if n_low == 0:
+                continue
             k = 0  # exclusive or: either discriminator's change toggles the output
             for i in range(n_low):
                 while k < n_high and high[k] + high_delay_ns[c] < low[i]:
                     toggle_ns[n_toggles] = high[k] + high_delay_ns[c]
-                    n_toggles, k = n_toggles + 1, k + 1
+                    n_toggles, k = n_toggles + u64(1), k + 1
                 toggle_ns[n_toggles] = low[i]
-                n_toggles += 1
+                n_toggles += u64(1)
             for i in range(k, n_high):
                 toggle_ns[n_toggles] = high[i] + high_delay_ns[c]
-                n_toggles += 1
+                n_toggles += u64(1)
             signal_channel[n_signals] = c
-            n_signals += 1
+            n_signals += u64(1)
             toggle_offsets[n_signals] = n_toggles
             if c < N_TOP:
                 for i in range(0, n_low, 2):
                     onset_channel[n_onsets], onset_ns[n_onsets] = c, low[i]
-                    n_onsets += 1
+                    n_onsets += u64(1)
         signal_offsets[flash + 1], onset_offsets[flash + 1] = n_signals, n_onsets
     return (
         (
             signal_offsets,
             signal_channel[:n_signals],
-            toggle_offsets[: n_signals + 1],
+            toggle_offsets[: n_signals + u64(1)],
             toggle_ns[:n_toggles],
         ),
         (onset_offsets, onset_channel[:n_onsets], onset_ns[:n_onsets]),

@@ -112,7 +112,13 @@ class FastEmitter:
             time_gps_ns=time_gps_ns,
             zenith_deg=zenith_deg,
             azimuth_deg=azimuth_deg,
-            selected=passes_cuts(self._settings.analysis, e["n_fit"], e["compactness"], zenith_deg),
+            selected=passes_cuts(
+                self._settings.analysis,
+                e["n_fit"],
+                e["compactness"],
+                zenith_deg,
+                e["gamma_score"] if hasattr(self._settings.analysis, "min_gamma_score") else None,
+            ),
         )
         zenith_deg, azimuth_deg = angles_deg(triggers.direction)
         truth = Truth.of(

@@ -60,10 +60,11 @@ def observe(
 ) -> tuple[RawEvents, np.ndarray]:
     """The raw events of the showers that trigger, and which showers those are."""
     # The electronics need not be simulated where even a burst of singles could not make up the
-    # multiplicity. The margin is 3 σ, for a shower whose every lit PMT fires in time.
+    # multiplicity. The margin is 2 σ for a shower whose every lit PMT fires, which loses one
+    # trigger in some thousands.
     gates = hardware.singles_hz[:N_TOP] * trigger.window_ns * 1e-9
     singles = float(-np.expm1(-gates).sum())
-    least_lit = trigger.multiplicity - math.ceil(singles + 3 * math.sqrt(singles))
+    least_lit = trigger.multiplicity - round(singles + 2 * math.sqrt(singles))
     light, lit = illuminate(particles, hardware.settings.optics, least_lit)
     raw, fired = digitise(light, time_gps_ns[lit], hardware, trigger)
     return raw, lit[fired]

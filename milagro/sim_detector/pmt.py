@@ -22,7 +22,7 @@ MAX_PULSES = 16
 """Per channel and flash. Only a channel far beyond 1 MHz of singles has more."""
 
 _STREAM = 2
-f32 = np.float32
+f32, u64 = np.float32, np.uint64
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,19 +67,6 @@ def saturated(charge_pe: f32, saturation_pe: f32) -> f32:
     return charge_pe / np.sqrt(np.sqrt(f32(1) + ratio * ratio))
 
 
-@inlined
-def _insert(time_ns: np.ndarray, height: np.ndarray, first: int, n: int, t: f32, h: f32) -> int:
-    """Put a pulse among those from `first` to `n`, in order of time. Returns the new `n`."""
-    if n - first >= MAX_PULSES:
-        return n
-    at = n
-    while at > first and time_ns[at - 1] > t:
-        time_ns[at], height[at] = time_ns[at - 1], height[at - 1]
-        at -= 1
-    time_ns[at], height[at] = t, max(h, f32(0.01))
-    return n + 1
-
-
 @kernel
 def _amplify(
     light: tuple, channels: tuple, singles_up_to: np.ndarray, tube: tuple, room: int
@@ -89,54 +76,62 @@ def _amplify(
     transit_ns, charge_spread, saturation_pe, p_pre, p_late, p_after = tube
     offsets = np.zeros(len(seed) + 1, np.int64)
     channel, time_ns, height = np.empty(room, np.uint16), np.empty(room, f32), np.empty(room, f32)
-    n_pe, first_ns = np.zeros(N_CHANNELS, f32), np.zeros(N_CHANNELS, f32)
-    n_singles, active = np.zeros(N_CHANNELS, np.int32), np.empty(N_CHANNELS + 1, np.uint16)
-    n = 0
+    # Pulses are made in any order, and shelved by channel in order of time: [place, channel, 2].
+    shelves, n_shelved = np.empty((MAX_PULSES, N_CHANNELS, 2), f32), np.zeros(N_CHANNELS, np.uint8)
+    active, n = np.empty(N_CHANNELS + 1, np.uint16), u64(0)
+
+    def shelve(c: int, t: float, h: float) -> None:
+        at = n_shelved[c]
+        if at < MAX_PULSES:
+            n_shelved[c] += 1
+            place = np.int64(at)
+            while place > 0 and shelves[place - 1, c, 0] > t:
+                shelves[place, c, 0], shelves[place, c, 1] = (
+                    shelves[place - 1, c, 0],
+                    shelves[place - 1, c, 1],
+                )
+                place -= 1
+            shelves[place, c, 0], shelves[place, c, 1] = t, max(gain[c] * h, f32(0.01))
+
     for flash in range(len(seed)):
-        bits = branch(seed[flash], _STREAM)
-        for i in range(lit_offsets[flash], lit_offsets[flash + 1]):
-            c = np.uint64(channel_of[lit_pmt[i]])
-            n_pe[c], first_ns[c] = lit_pe[i] * alive[c], lit_ns[i]
+        flash_bits = branch(seed[flash], _STREAM)
+        for i in range(u64(lit_offsets[flash]), u64(lit_offsets[flash + 1])):
+            c, n_pe = u64(channel_of[lit_pmt[i]]), f32(lit_pe[i])
+            if not alive[c]:
+                continue
+            bits, root = draw(flash_bits + u64(1) + c), np.sqrt(n_pe)
+            t = lit_ns[i] + delay_ns[c] + transit_ns / root * NORMAL[pick(bits, 0)]
+            charge = n_pe + charge_spread * root * NORMAL[pick(bits, 1)]
+            if fraction(bits, 2) < p_late and fraction(bits, 2) < p_late**n_pe:
+                t += f32(LATE_PULSE_NS)
+            shelve(c, t, saturated(charge, saturation_pe))
+            early, after = fraction(bits, 3) < p_pre * root, fraction(bits, 4) < p_after * root
+            if early | after:
+                bits = draw(bits)
+                one_pe = f32(1) + charge_spread * NORMAL[pick(bits, 0)]
+                lag_ns = AFTER_PULSE_FROM_NS + AFTER_PULSE_MEAN_NS * EXPONENTIAL[pick(bits, 1)]
+                if early:
+                    shelve(c, t - PRE_PULSE_LEAD_NS, PRE_PULSE_PE * one_pe)
+                if after:
+                    shelve(c, t + lag_ns, one_pe)
 
         # Singles are a Poisson process laid along the channels' cumulative rates.
-        due, n_active = np.float64(EXPONENTIAL[pick(bits, 0)]), 0
-        for j in range(N_CHANNELS):
+        bits = draw(flash_bits)
+        due, n_active = np.float64(EXPONENTIAL[pick(bits, 0)]), u64(0)
+        for j in range(u64(N_CHANNELS)):
             while due < singles_up_to[j]:
                 bits = draw(bits)
                 due += EXPONENTIAL[pick(bits, 0)]
-                n_singles[j] += 1
+                when_ns = NOISE_FROM_NS + (NOISE_TO_NS - NOISE_FROM_NS) * fraction(bits, 1)
+                shelve(j, when_ns, 1 + charge_spread * NORMAL[pick(bits, 2)])
             active[n_active] = j
-            n_active += (n_pe[j] > 0) | (n_singles[j] > 0)
+            n_active += u64(n_shelved[j] > 0)
 
-        for c in active[:n_active]:
-            first = n
-            if n_pe[c] > 0:
-                bits = draw(bits)
-                root = np.sqrt(n_pe[c])
-                t = first_ns[c] + delay_ns[c] + transit_ns / root * NORMAL[pick(bits, 0)]
-                charge = n_pe[c] + charge_spread * root * NORMAL[pick(bits, 1)]
-                if fraction(bits, 2) < p_late and fraction(bits, 2) < p_late ** n_pe[c]:
-                    t += f32(LATE_PULSE_NS)
-                time_ns[n] = t
-                height[n] = max(gain[c] * saturated(charge, saturation_pe), f32(0.01))
-                n += 1
-                early, after = fraction(bits, 3) < p_pre * root, fraction(bits, 4) < p_after * root
-                if early or after:
-                    bits = draw(bits)
-                    one_pe = gain[c] * (f32(1) + charge_spread * NORMAL[pick(bits, 0)])
-                    lag_ns = AFTER_PULSE_FROM_NS + AFTER_PULSE_MEAN_NS * EXPONENTIAL[pick(bits, 1)]
-                    if early:
-                        lead = f32(t - PRE_PULSE_LEAD_NS)
-                        n = _insert(time_ns, height, first, n, lead, f32(PRE_PULSE_PE) * one_pe)
-                    if after:
-                        n = _insert(time_ns, height, first, n, f32(t + lag_ns), one_pe)
-            for _ in range(n_singles[c]):
-                bits = draw(bits)
-                t = f32(NOISE_FROM_NS + (NOISE_TO_NS - NOISE_FROM_NS) * fraction(bits, 0))
-                one_pe = gain[c] * (f32(1) + charge_spread * NORMAL[pick(bits, 1)])
-                n = _insert(time_ns, height, first, n, t, one_pe)
-            for k in range(first, n):
-                channel[k] = c
-            n_pe[c], n_singles[c] = 0, 0
+        for a in range(n_active):
+            c, place = u64(active[a]), u64(0)
+            while n_shelved[c]:
+                channel[n], time_ns[n], height[n] = c, shelves[place, c, 0], shelves[place, c, 1]
+                n, place = n + u64(1), place + u64(1)
+                n_shelved[c] -= 1
         offsets[flash + 1] = n
     return offsets, channel[:n], time_ns[:n], height[:n]

@@ -14,8 +14,11 @@ from milagro.configs.geometry import BOTTOM, LIGHT_M_PER_NS, N_CHANNELS, PITCH_M
 from milagro.daq.columns import Batch, column
 from milagro.kernels import vectorised
 from milagro.sim_detector.cherenkov import (
+    DEEP_CASCADE,
+    DEEP_M,
     GROUP_INDEX,
     MAX_RAYS,
+    MUON_CONE,
     N_SLANTS,
     N_STARTS,
     TABLE_LENGTH,
@@ -36,11 +39,15 @@ _BLOCK = 256
 _ROOM = _BLOCK + 2 * MAX_RAYS + 8
 _LOST = N_CHANNELS
 """Lost photons go to a spare slot: cheaper than a branch that cannot be predicted."""
+_CODES, _MAX_BUNDLE = 1024, 16_000
+"""A traced ray is coded as its PMT plus _CODES times its bundle, exactly, in single precision."""
+_LIGHT_NS_PER_CELL = GROUP_INDEX * PITCH_M / LIGHT_M_PER_NS
 _STREAM = 1
 f32, u64 = np.float32, np.uint64
 
-# Rows of a plan. Lengths across the pond are in grid cells, from the layer's south-west corner.
-_X, _Y, _HEIGHT, _TIME, _LENGTH, _SINE, _DOWN, _EAST, _NORTH, _MEAN, _BUNDLE = range(11)
+# Rows of a plan: the start of a track's shining part, its extent, and the unit vector of its
+# bearing. Lengths are in grid cells; x and y run from the layer's corner, heights from its plane.
+_X, _Y, _HEIGHT, _TIME, _DX, _DY, _DROP, _DURATION, _EAST, _NORTH, _SINE, _MEAN = range(12)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,22 +107,59 @@ def _plan(
         down = np.sqrt(max(f32(1) - east[i] * east[i] - north[i] * north[i], f32(1e-4)))
         above_m = max(min(length_m, f32(layer.depth_m) / down - start_m), f32(0))
         seen_mev = energy_mev[i] * (f32(1) - hadron * f32(1 - HADRON_VISIBLE_FRACTION))
-        plan[_TIME, j], plan[_LENGTH, j], plan[_DOWN, j] = start_m, above_m, down
+        plan[_TIME, j], plan[_DURATION, j], plan[_DROP, j] = start_m, above_m, down
         plan[_MEAN, j] = yield_per_mev * seen_mev * above_m / length_m
-    for j in range(n):  # a loop of its own: with more arrays, the compiler gives up on SIMD
-        i, start_m = first + j, plan[_TIME, j]
-        plan[_X, j] = (x_m[i] + start_m * east[i] - f32(layer.west_m)) * f32(1 / PITCH_M) + f32(0.5)
-        plan[_Y, j] = (y_m[i] + start_m * north[i] - f32(layer.south_m)) * f32(1 / PITCH_M) + f32(
-            0.5
-        )
+    # Several short loops: the compiler gives up on SIMD for one that touches many arrays.
+    cells, ns = f32(1 / PITCH_M), f32(1 / LIGHT_M_PER_NS)
+    west_m, south_m = f32(layer.west_m - PITCH_M / 2), f32(layer.south_m - PITCH_M / 2)
     for j in range(n):
-        start_m = plan[_TIME, j]
-        plan[_HEIGHT, j] = f32(layer.depth_m) - start_m * plan[_DOWN, j]
-        plan[_TIME, j] = time_ns[first + j] + start_m * f32(1 / LIGHT_M_PER_NS)
+        i, start_m, above_m = first + j, plan[_TIME, j], plan[_DURATION, j]
+        plan[_X, j] = (x_m[i] + start_m * east[i] - west_m) * cells
+        plan[_DX, j] = above_m * east[i] * cells
+    for j in range(n):
+        i, start_m, above_m = first + j, plan[_TIME, j], plan[_DURATION, j]
+        plan[_Y, j] = (y_m[i] + start_m * north[i] - south_m) * cells
+        plan[_DY, j] = above_m * north[i] * cells
+    for j in range(n):
+        start_m, above_m, down = plan[_TIME, j], plan[_DURATION, j], plan[_DROP, j]
+        plan[_HEIGHT, j] = (f32(layer.depth_m) - start_m * down) * cells
+        plan[_TIME, j] = time_ns[first + j] + start_m * ns
+        plan[_DROP, j], plan[_DURATION, j] = above_m * down * cells, above_m * ns
     for j in range(n):
         ux, uy = east[first + j] + f32(1e-6), north[first + j]  # a vertical track needs a bearing
         plan[_SINE, j] = sine = np.sqrt(ux * ux + uy * uy)
-        plan[_EAST, j], plan[_NORTH, j] = ux / sine * f32(1 / PITCH_M), uy / sine * f32(1 / PITCH_M)
+        plan[_EAST, j], plan[_NORTH, j] = ux / sine, uy / sine
+
+
+@vectorised
+def _count_rays(
+    particles: tuple,
+    first: u64,
+    n: u64,
+    passing: np.ndarray,
+    bits: u64,
+    plan: np.ndarray,
+    out: np.ndarray,
+) -> u64:
+    """List the planned particles that send any rays: which, how many rays, where those are in the
+    tables, and how many photoelectrons each carries. Returns the length of the list."""
+    kind, least_bundle = particles[0], particles[7]
+    n_shining = u64(0)
+    for j in range(n):
+        i, own = first + j, draw(bits + j)
+        slant = min(np.int32(plan[_SINE, j] * f32(N_SLANTS)), np.int32(N_SLANTS - 1))
+        deep = plan[_HEIGHT, j] - plan[_DROP, j] >= f32(DEEP_M / PITCH_M)
+        table = u64(slant + (MUON_CONE if kind[i] == MUON else DEEP_CASCADE * deep))
+        mean, bundle = plan[_MEAN, j] * passing[table], f32(1)
+        if mean > MAX_RAYS or least_bundle[i] > 1:
+            needed = f32(np.int32(mean * f32(1 / MAX_RAYS) + f32(1)))
+            bundle = min(max(f32(least_bundle[i]), needed), f32(_MAX_BUNDLE))
+            mean = min(mean / bundle, f32(MAX_RAYS))
+        count = poisson(mean, own)
+        out[n_shining, 0], out[n_shining, 1], out[n_shining, 3] = j, count, bundle
+        out[n_shining, 2] = table * u64(TABLE_LENGTH) + pick(own, 2) % u64(N_STARTS)
+        n_shining += u64(count > 0)
+    return n_shining
 
 
 @vectorised
@@ -123,58 +167,39 @@ def _light_layer(
     layer: Layer, seed: u64, span: tuple, particles: tuple, optics: tuple, scratch: tuple
 ) -> None:
     """Add to the tally the photoelectrons that a span of particles make in one layer."""
-    kind, least_bundle = particles[0], particles[7]
     rays, passing = optics[0], optics[1]
-    n_pe, first_ns, plan, chosen, (pmt, arrival_ns, bundles) = scratch
+    n_pe, first_ns, plan, shining, codes, arrival_ns = scratch
     columns, rows = f32(layer.columns), f32(layer.rows)
     path_bits = branch(seed, _STREAM)  # both layers must see a photon convert at the same depth
     bits, n = branch(path_bits, layer.first_channel), u64(0)
     for block in range(span[0], span[1], _BLOCK):
         path_bits, bits, size = draw(path_bits), draw(bits), u64(min(span[1] - block, _BLOCK))
         _plan(layer, particles, u64(block), size, optics, pick(path_bits, 0), plan)
-        n_shining = u64(0)
-        for j in range(size):
-            i, own = u64(block) + j, draw(bits + j)
-            slant = min(np.int32(plan[_SINE, j] * f32(N_SLANTS)), np.int32(N_SLANTS - 1))
-            table = u64(slant + N_SLANTS * (kind[i] == MUON))
-            mean, bundle = plan[_MEAN, j] * passing[table], f32(1)
-            if mean > MAX_RAYS or least_bundle[i] > 1:
-                bundle = max(f32(least_bundle[i]), np.ceil(mean * f32(1 / MAX_RAYS)))
-                mean /= bundle
-            plan[_BUNDLE, j], count = bundle, poisson(mean, own)
-            chosen[n_shining, 0], chosen[n_shining, 1] = j, count
-            chosen[n_shining, 2] = table * u64(TABLE_LENGTH) + pick(own, 2) % u64(N_STARTS)
-            n_shining += u64(count > 0)
-
+        n_shining = _count_rays(particles, u64(block), size, passing, bits, plan, shining)
         for m in range(n_shining):
-            j, count, first = u64(chosen[m, 0]), u64(chosen[m, 1]), u64(chosen[m, 2])
-            x, y, top_m, t = plan[_X, j], plan[_Y, j], plan[_HEIGHT, j], plan[_TIME, j]
-            length_m, sine, down = plan[_LENGTH, j], plan[_SINE, j], plan[_DOWN, j]
-            east, north, bundle = plan[_EAST, j], plan[_NORTH, j], plan[_BUNDLE, j]
+            j, count, first = u64(shining[m, 0]), u64(shining[m, 1]), u64(shining[m, 2])
+            x, y, top, t = plan[_X, j], plan[_Y, j], plan[_HEIGHT, j], plan[_TIME, j]
+            dx, dy, drop, duration = plan[_DX, j], plan[_DY, j], plan[_DROP, j], plan[_DURATION, j]
+            east, north = plan[_EAST, j], plan[_NORTH, j]
+            code = f32(shining[m, 3] * _CODES + layer.first_channel)
             # Whole SIMD words are traced; the next particle's rays overwrite the surplus.
             for k in range((count + u64(7)) & ~u64(7)):
-                path_m = length_m * rays[3, first + k]
-                height_m, ahead_m = top_m - path_m * down, path_m * sine
-                from_x, from_y = x + ahead_m * east, y + ahead_m * north
-                along_m, across_m = height_m * rays[0, first + k], height_m * rays[1, first + k]
-                column = from_x + along_m * east + across_m * north
-                row = from_y + along_m * north - across_m * east
+                along, across, place = rays[0, first + k], rays[1, first + k], rays[3, first + k]
+                from_x, from_y, height = x + place * dx, y + place * dy, top - place * drop
+                column = np.floor(from_x + height * (along * east + across * north))
+                row = np.floor(from_y + height * (along * north - across * east))
                 seen = (column >= 0) & (column < columns) & (row >= 0) & (row < rows)
-                seen &= height_m < rays[2, first + k]
-                column, row = f32(np.int32(column)), f32(np.int32(row))
-                dx, dy = column + f32(0.5) - from_x, row + f32(0.5) - from_y
-                light_m = np.sqrt(f32(PITCH_M**2) * (dx * dx + dy * dy) + height_m * height_m)
-                cell = f32(layer.first_channel) + row * columns + column
-                pmt[n + k], bundles[n + k] = np.int32(cell if seen else f32(_LOST)), bundle
-                arrival_ns[n + k] = t + (path_m + f32(GROUP_INDEX) * light_m) * f32(
-                    1 / LIGHT_M_PER_NS
-                )
+                seen &= height < rays[2, first + k]
+                to_x, to_y = column - (from_x - f32(0.5)), row - (from_y - f32(0.5))
+                light = np.sqrt(height * height + to_x * to_x + to_y * to_y)
+                codes[n + k] = np.int32(code + column + row * columns if seen else f32(_LOST))
+                arrival_ns[n + k] = t + place * duration + light * f32(_LIGHT_NS_PER_CELL)
             n += count
             if n >= _BLOCK or m + u64(1) == n_shining:
                 for k in range(n):
-                    lit = np.uint32(pmt[k])
-                    n_pe[lit] += bundles[k]
-                    first_ns[lit] = min(first_ns[lit], arrival_ns[k])
+                    bundle, pmt = divmod(np.uint32(codes[k]), np.uint32(_CODES))
+                    n_pe[pmt] += bundle
+                    first_ns[pmt] = min(first_ns[pmt], arrival_ns[k])
                 n = u64(0)
 
 
@@ -185,20 +210,16 @@ def _illuminate(
     room = len(seed) * N_CHANNELS + 1
     pmt, n_pe, time_ns = np.empty(room, np.uint16), np.empty(room, np.uint32), np.empty(room, f32)
     showers, lit_offsets = np.empty(len(seed), np.int64), np.zeros(len(seed) + 1, np.int64)
-    count, first_ns = np.empty(_LOST + 1, f32), np.empty(_LOST + 1, f32)
-    traced = (np.empty(_ROOM, np.int32), np.empty(_ROOM, f32), np.empty(_ROOM, f32))
-    scratch = (
-        count,
-        first_ns,
-        np.empty((11, _BLOCK + 16), f32),
-        np.empty((_BLOCK + 1, 3), np.int32),
-        traced,
-    )
+    count, first_ns = np.empty(_LOST + 1, np.uint32), np.empty(_LOST + 1, f32)
+    plan, shining = np.empty((12, _BLOCK + 16), f32), np.empty((_BLOCK + 1, 4), np.int32)
+    scratch = (count, first_ns, plan, shining, np.empty(_ROOM, np.int32), np.empty(_ROOM, f32))
     kept, lit = 0, np.uint64(0)
     for shower in range(len(seed)):
+        span = (offsets[shower], offsets[shower + 1])
+        if span[0] == span[1] and least_lit > 0:
+            continue
         count[:] = 0
         first_ns[:] = 1e9
-        span = (offsets[shower], offsets[shower + 1])
         _light_layer(TOP, seed[shower], span, particles, optics, scratch)
         lit_on_top = 0
         for i in range(BOTTOM.first_channel):

@@ -78,6 +78,9 @@ def median_energy_mev(kind: int, r_m: np.ndarray) -> np.ndarray:
 # CORSIKA's 10 TeV gamma showers; slow particles come late.
 ENERGY_SPREAD = np.array([1.55, 1.55, 1.0, 1.2])
 DELAY_ENERGY_CORRELATION = -0.45
+BUNDLING_DENSITY_M2, LIGHT_SPREAD_M = 0.4, 5.0
+"""Where particles are n times this dense, as far out as their light spreads, photoelectrons are
+drawn in bundles of n. A PMT there still gets about ten bundles."""
 _DELAY_SPREAD = (0.6 + 1 / (1 + RING_EDGES_M / 30)).astype(f32)
 _DELAY_NS = np.array([median_delay_ns(kind, RING_EDGES_M) for kind in range(4)], f32)
 _ENERGY_MEV = np.array([median_energy_mev(kind, RING_EDGES_M) for kind in range(4)], f32)
@@ -85,7 +88,20 @@ _TURN = 2 * np.pi * (np.arange(TABLE_SIZE) + 0.5) / TABLE_SIZE
 _CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)]).astype(f32)
 _EXP_STEPS, _EXP_RANGE = 128, 10
 _EXP = np.exp((np.arange(2 * _EXP_RANGE * _EXP_STEPS) + 0.5) / _EXP_STEPS - _EXP_RANGE).astype(f32)
-_RINGS = (RING_EDGES_M.astype(f32), _DELAY_NS, _DELAY_SPREAD, _ENERGY_MEV, _CIRCLE, _EXP)
+_BEYOND = np.minimum(
+    np.searchsorted(RING_EDGES_M, RING_EDGES_M[:-1] + LIGHT_SPREAD_M), len(RING_EDGES_M) - 2
+)
+_BUNDLES = (1 / (np.pi * np.diff(RING_EDGES_M**2))[_BEYOND] / BUNDLING_DENSITY_M2).astype(f32)
+_RINGS = (
+    RING_EDGES_M.astype(f32),
+    _DELAY_NS,
+    _DELAY_SPREAD,
+    _ENERGY_MEV,
+    _CIRCLE,
+    _EXP,
+    _BEYOND,
+    _BUNDLES,
+)
 _STRETCH = 64
 """Particles read this many consecutive rows of variates, then jump to a random place."""
 
@@ -101,38 +117,39 @@ def _variates() -> np.ndarray:
     return np.column_stack([-np.log(u[0]), u[1], u[2] - 0.5, late, *energies]).astype(f32)
 
 
-def land(showers: Showers, overburden_g_cm2: float) -> Particles:
-    """Draw the particles that hit the water."""
+def land(showers: Showers, overburden_g_cm2: float, least: float = 0) -> Particles:
+    """Draw the particles that hit the water. A shower with fewer than `least` is left empty."""
     s = showers
     columns = (s.seed, s.direction, s.distance_m, s.bearing, s.count, s.shape)
     room = int(s.expected.sum()) + 1000
     while True:
         offsets, *particles = _land(
-            columns, ring_shares(overburden_g_cm2), _RINGS, _variates(), room
+            columns, ring_shares(overburden_g_cm2), _RINGS, _variates(), float(least), room
         )
         if offsets[-1] < room:
-            return Particles(s.seed, offsets, *particles, np.ones(offsets[-1], np.uint16))
+            return Particles(s.seed, offsets, *particles)
         room *= 2
 
 
 @inlined
 def _arc(r_m: f32, distance_m: f32) -> f32:
-    """The share of a ring's circumference that is within the pond's circle."""
+    """The share of a ring's circumference that is within the pond's circle, or a little more."""
     cosine = (r_m * r_m + distance_m * distance_m - f32(POND_RADIUS_M**2)) / (
         f32(2) * r_m * distance_m
     )
-    if cosine <= -1:
-        return f32(1)
-    return np.arccos(min(cosine, f32(1))) * f32(1 / np.pi)
+    # arccos(c) / π is never above this, which is much the quicker.
+    c = min(max(cosine, f32(-1)), f32(1))
+    return min(np.sqrt(f32(1) - c) * (f32(0.501) - c * (f32(0.05) if c > 0 else f32(0.21))), f32(1))
 
 
 @vectorised
 def _land(
-    showers: tuple, shares: np.ndarray, rings: tuple, variates: np.ndarray, room: int
+    showers: tuple, shares: np.ndarray, rings: tuple, variates: np.ndarray, least: float, room: int
 ) -> tuple:
     seed, direction, distance_m, bearing, count, shape = showers
-    edges_m, delay_ns, delay_spread, energy_mev, circle, exp = rings
+    edges_m, delay_ns, delay_spread, energy_mev, circle, exp, beyond, bundles_per_particle = rings
     offsets, kinds = np.zeros(len(seed) + 1, np.int64), np.empty(room + 1, np.uint8)
+    bundles = np.empty(room + 1, np.uint16)
     out = np.empty((6, room + 1), f32)  # x, y, time, energy, east, north
     n = u64(0)
     for i in range(len(seed)):
@@ -154,6 +171,14 @@ def _land(
             # The widest arc in the ring is where a tangent from the axis touches the circle.
             tangent_m = np.sqrt(max(d * d - f32(POND_RADIUS_M**2), f32(1e-4)))
             arc = _arc(min(max(tangent_m, inner_m), inner_m + width_m), d)
+            in_ring = dense = f32(0)
+            for kind in range(4):
+                in_ring += count[i, kind] * shares[kind, shape[i, kind], ring]
+                dense += count[i, kind] * shares[kind, shape[i, kind], beyond[ring]]
+            if due + in_ring * arc <= 0:
+                due += in_ring * arc
+                continue
+            bundle = np.uint16(min(max(dense * bundles_per_particle[ring], f32(1)), f32(1000)))
             for kind in range(4):
                 due += count[i, kind] * shares[kind, shape[i, kind], ring] * arc
                 inner_ns = delay_ns[kind, ring]
@@ -171,10 +196,12 @@ def _land(
                     across_m = axis_q + (inner_m + u * width_m) * circle[k, 1]
                     x, y = along_m * hx + across_m * hy, along_m * hy - across_m * hx
                     late = u64(np.int32(spread * variates[row, 3] + f32(_EXP_RANGE * _EXP_STEPS)))
-                    kinds[n], out[0, n], out[1, n] = kind, x, y
+                    kinds[n], bundles[n], out[0, n], out[1, n] = kind, bundle, x, y
                     out[2, n] = (inner_ns + u * width_ns) * exp[late] - along_m * ns_per_m
                     out[3, n] = f32(THRESHOLD_MEV) + median_mev * variates[row, 4 + kind]
                     n += u64((abs(x) < f32(POND_LENGTH_M / 2)) & (abs(y) < f32(POND_WIDTH_M / 2)))
+        if n < u64(room) and np.int64(n) - offsets[i] < least:
+            n = u64(offsets[i])
         out[4, offsets[i] : n], out[5, offsets[i] : n] = -east, -north
         offsets[i + 1] = n
     return (
@@ -186,4 +213,5 @@ def _land(
         out[3, :n],
         out[4, :n],
         out[5, :n],
+        bundles[:n],
     )

@@ -21,8 +21,8 @@ from milagro.sim_detector.shower_front import Showers
 
 MUON_SPREAD = 0.5
 """Of ln(muon count), from shower to shower."""
-WORTH = np.array([1, 1, 10, 10], np.float32)
-"""A muon or hadron lights about as many PMTs as ten electrons or photons."""
+WORTH = np.array([1, 1, 4, 4], np.float32)
+"""A muon or hadron lights about as many PMTs as four electrons or photons."""
 _STREAM = 8
 
 

@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+MILAGRO_TEST_DATA ?= ../shared/data
+CORSIKA := $(wildcard $(addprefix $(MILAGRO_TEST_DATA)/corsika/, \
+	corsika_77500_particle corsika76900_thin corsika757_particle))
+export MILAGRO_TEST_DATA
+
+.PHONY: shift test test-slow lint validate benchmark clean
+
+shift: .venv/.run
+	$(BIN)/milagro shift $(ARGS)
+
+test: .venv/.test
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
+
+test-slow: .venv/.test
+	$(BIN)/pytest -n 2 --dist loadfile -m slow $(ARGS)
+
+lint: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+validate: .venv/.run
+	$(BIN)/milagro validate $(addprefix --corsika ,$(CORSIKA)) $(ARGS)
+
+benchmark: .venv/.peers
+	$(BIN)/python benchmarks/speed.py $(ARGS)
+
+# Forget the compiled kernels.
+clean:
+	find milagro -name __pycache__ -prune -exec rm -r {} +
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "milagro-daq needs Python 3.11 or newer: make PYTHON=python3.11 ...")'
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet -e .
+	$(BIN)/python -m compileall -q milagro
+	touch $@
+
+.venv/.test .venv/.peers: .venv/.%: .venv/.run
+	$(BIN)/pip install --quiet -e ".[$*]"
+	touch $@
