@@ -14,6 +14,8 @@ class AnalysisSettings(Section):
     """Largest zenith angle of a selected event."""
     min_compactness: float = Field(2.5, ge=0)
     """The gamma/hadron cut; 0 keeps the hadrons."""
+    min_gamma_score: float = Field(0.8, ge=0, le=1)
+    """The gamma/hadron cut in its place, for events that have a score; 0 keeps the hadrons."""
     window_s: int = Field(7200, ge=60, le=86400)
     """Length of a background window. Windows start at multiples of it in GPS time."""
     bin_radius_deg: float = Field(1.26, ge=0.05, le=5)

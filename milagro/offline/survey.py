@@ -98,7 +98,7 @@ def survey(
             order = TimeOrder(scratch)
             inputs.gather(order, analysis, progress)
             progress(f"Mapping {order.rows:,} events")
-            result.method = method or _choose_method(result, inputs, order)
+            result.method = method or _choose_method(result, inputs, order, targets[0])
             _add_events(result, inputs, order, targets, all_sky)
     result.notes = list(dict.fromkeys([*inputs.notes, *result.notes]))
     return result
@@ -141,16 +141,16 @@ def _add_campaigns(
             )
 
 
-def _choose_method(result: Survey, inputs: Inputs, order: TimeOrder) -> methods.Method:
+def _choose_method(
+    result: Survey, inputs: Inputs, order: TimeOrder, target: Target
+) -> methods.Method:
     if inputs.emulated:
         return "integration"
     if inputs.site and all(each.dated for each in inputs.lists):
-        why = methods.obstacle(
-            methods.located(order.blocks(), inputs.site), result.analysis.window_s
-        )
+        blocks = methods.located(order.blocks(), inputs.site)
+        why = methods.obstacle(blocks, inputs.site, result.analysis, target)
     else:
-        patch = inputs.concentration > PATCH_CONCENTRATION
-        why = "The events cover only a region of the sky" if patch else ""
+        why = methods.REGION if inputs.concentration > PATCH_CONCENTRATION else ""
     if why:
         result.notes.append(f"{why}, so the background comes from the target's surroundings.")
     return "surroundings" if why else "integration"

@@ -4,19 +4,16 @@ import json as json_format
 import signal
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from cyclopts import Parameter
-
+from milagro.configs.flags import Overrides, Switch
 from milagro.errors import InputError
 
 
 def campaign(
     *runs: Path,
     config: str | None = None,
-    overrides: Annotated[
-        list[str] | None, Parameter(name="--set", negative=(), json_list=False)
-    ] = None,
+    overrides: Overrides = None,
     start: str | None = None,
     duration: str | None = None,
     seed: str | None = None,
@@ -25,7 +22,7 @@ def campaign(
     out: Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    json: Annotated[bool, Parameter(negative="")] = False,
+    json: Switch = False,
 ) -> None:
     """Emulate a long period in chunks, or replay many runs. The same command resumes either.
 

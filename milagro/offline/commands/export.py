@@ -2,10 +2,9 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Literal
 
-from cyclopts import Parameter
-
+from milagro.configs.flags import Switch
 from milagro.errors import InputError
 from milagro.offline.result_folder import result_folder
 
@@ -18,7 +17,7 @@ def export(
     *,
     out: Path,
     format: Literal["fits", "csv"] | None = None,
-    all: Annotated[bool, Parameter(negative="")] = False,
+    all: Switch = False,
     response: str | None = None,
 ) -> None:
     """Write a run's selected events for other tools: gamma-astro FITS with responses, and CSV.

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
+from milagro.configs.flags import Overrides, Switch
 from milagro.errors import InputError
 from milagro.offline.result_folder import result_folder
 
@@ -16,10 +17,8 @@ def sky(
     target: Annotated[str, Parameter(allow_leading_hyphen=True)],
     radius: str | None = None,
     out: Path | None = None,
-    json: Annotated[bool, Parameter(negative="")] = False,
-    overrides: Annotated[
-        list[str] | None, Parameter(name="--set", negative=(), json_list=False)
-    ] = None,
+    json: Switch = False,
+    overrides: Overrides = None,
     site: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
     clock: Literal["gps", "unix", "mjd", "jd"] | None = None,
     background: Literal["integration", "surroundings"] | None = None,

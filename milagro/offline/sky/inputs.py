@@ -21,7 +21,7 @@ from milagro.sky.time import SECOND_NS
 if TYPE_CHECKING:
     from milagro.offline.event_lists.event_list import EventList
 
-_CUTS = ("min_n_fit", "max_zenith_deg", "min_compactness")
+_CUTS = ("min_n_fit", "max_zenith_deg", "min_compactness", "min_gamma_score")
 _RUN_COLUMNS = ("time_gps_ns", "ra_deg", "dec_deg", "hour_angle_deg", "declination_deg")
 
 
@@ -124,7 +124,11 @@ class Inputs:
                 chosen = events.selected
                 if recut:
                     chosen = passes_cuts(
-                        analysis, events.n_fit, events.compactness, events.zenith_deg
+                        analysis,
+                        events.n_fit,
+                        events.compactness,
+                        events.zenith_deg,
+                        events.gamma_score,
                     )
                 chosen = chosen & ~spans.contains(self.claimed, events.time_gps_ns)
                 order.add(0, **{name: getattr(events, name)[chosen] for name in _RUN_COLUMNS})

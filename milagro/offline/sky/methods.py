@@ -8,7 +8,7 @@ import numpy as np
 from milagro.configs.analysis import AnalysisSettings
 from milagro.configs.site import Site
 from milagro.sky import spans
-from milagro.sky.coordinates import to_local, unit_vectors
+from milagro.sky.coordinates import separation_deg, to_local, unit_vectors
 from milagro.sky.earth import SIDEREAL_DEG_PER_S
 from milagro.sky.ephemeris import Target, track
 from milagro.sky.maps import SkyMaps
@@ -21,7 +21,8 @@ Method = Literal["integration", "surroundings"]
 MIN_WINDOW_EVENTS = 1000
 """Direct integration needs about this many events from the whole sky in a typical window."""
 GROWTH_STEPS = 60
-_TRIAL_WINDOWS_EVENTS = 5 * 10**6
+REGION = "The events cover only a region of the sky"
+_TRIAL_EVENTS = 3 * 10**6
 
 
 def located(blocks: Iterable[np.ndarray], site: Site) -> Iterator[np.ndarray]:
@@ -33,30 +34,36 @@ def located(blocks: Iterable[np.ndarray], site: Site) -> Iterator[np.ndarray]:
         yield block
 
 
-def obstacle(blocks: Iterable[np.ndarray], window_s: int) -> str:
+def obstacle(
+    blocks: Iterable[np.ndarray], site: Site, analysis: AnalysisSettings, target: Target
+) -> str:
     """Why these events do not suit direct integration, or an empty string.
 
     The mean hour angle of an open sky's events stands still through a window. That of a list cut to
-    a region of the sky, of whatever shape, drifts west with it.
+    a region of the sky, of whatever shape, drifts west with it. So would a bright target's, which
+    is why its own events are left out.
     """
     sums: dict[int, np.ndarray] = {}
+    window_ns, n_seen = analysis.window_s * SECOND_NS, 0
     for block in blocks:
-        for part in split(block, window_s * SECOND_NS):
-            number, since_ns = np.divmod(part["time_gps_ns"], window_s * SECOND_NS)
+        place = track(site, target, block["time_gps_ns"])
+        apart_deg = separation_deg(block["hour_angle_deg"], block["declination_deg"], *place[:2])
+        for part in split(block[apart_deg > analysis.veto_deg], window_ns):
+            number, since_ns = np.divmod(part["time_gps_ns"], window_ns)
             turn, angle = since_ns * (SIDEREAL_DEG_PER_S / SECOND_NS), part["hour_angle_deg"]
             terms = np.stack([np.ones(len(part)), turn, angle])
             sums[int(number[0])] = sums.get(int(number[0]), 0) + terms @ terms.T
-        if sum(moments[0, 0] for moments in sums.values()) > _TRIAL_WINDOWS_EVENTS:
+        if (n_seen := n_seen + len(block)) > _TRIAL_EVENTS:
             break
-    if not sums:
-        return ""
+    if sum(moments[0, 0] for moments in sums.values()) <= n_seen / 20:
+        return REGION
     moments = np.array(list(sums.values()))
     n = moments[:, 0, 0]
     spread = (moments - moments[:, :1] * moments[:, :, :1] / n[:, None, None]).sum(axis=0)
     drift = spread[1, 2] / max(spread[1, 1], 1e-9)
     chance = np.sqrt(max(spread[2, 2], 0) / max(spread[1, 1], 1e-9) / n.sum())
     if drift > max(0.05, 5 * chance):
-        return "The events cover only a region of the sky"
+        return REGION
     if np.average(n, weights=n) < MIN_WINDOW_EVENTS:
         return "The events are too sparse for direct integration"
     return ""
@@ -64,7 +71,7 @@ def obstacle(blocks: Iterable[np.ndarray], window_s: int) -> str:
 
 def split(block: np.ndarray, step_ns: int, origin_ns: int = 0) -> list[np.ndarray]:
     number = (block["time_gps_ns"] - origin_ns) // step_ns
-    return np.split(block, np.flatnonzero(np.diff(number)) + 1)
+    return np.split(block, np.flatnonzero(np.diff(number)) + 1) if len(block) else []
 
 
 def integrate(

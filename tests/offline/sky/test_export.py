@@ -1,0 +1,113 @@
+"""Exports as gammapy reads them, and the flux of a planted source."""
+
+import csv
+import json
+
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.io import fits
+from astropy.time import Time
+
+from milagro.configs.loading import load_settings
+from milagro.daq.run_directory import Run
+from milagro.errors import InputError
+from milagro.offline.commands.export import export
+from milagro.offline.commands.sky import sky
+from milagro.offline.survey import survey
+from milagro.sky.coordinates import separation_deg
+from milagro.sky.ephemeris import CRAB_DEG, track
+from milagro.sky.time import SECOND_NS, gps_ns
+from tests.offline.campaign.emulated import fast_run
+
+FLUX = 1000 * 2.68e-7
+SETTINGS = load_settings(
+    "moon-shadow",
+    [
+        *("run.fidelity=fast", "run.start=2001-01-20T03:59:47", "analysis.min_compactness=2.5"),
+        *('sources.restrict.targets=["crab"]', "sources.restrict.margin_deg=8"),
+        *("sources.cosmic_rays.flux_scale=0.3", f"sources.points.0.flux_m2_s_tev={FLUX}"),
+        "analysis.veto_deg=5",
+    ],
+)
+LIVE = gps_ns(SETTINGS.run.start) + SECOND_NS * np.array([[0, 1000], [1100, 3600]])
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    return fast_run(tmp_path_factory.mktemp("export") / "run", SETTINGS, LIVE)
+
+
+@pytest.fixture(scope="module")
+def exported(run):
+    export(run, out=run.parent / "out", all=True)
+    return run.parent / "out"
+
+
+def test_a_planted_flux_comes_back_from_counts_and_response(run, capsys):
+    sky(run, target="crab", radius="optimal", json=True)
+    result = json.loads(capsys.readouterr().out)
+    assert result["flux"]["error"] < 0.03 * FLUX
+    assert result["flux"]["value"] == pytest.approx(
+        FLUX, abs=3 * result["flux"]["error"] + 0.02 * FLUX
+    )
+    assert 0.7 < result["radius_deg"] < 1.5  # about 1.585 times a resolution near 0.7°
+
+
+@pytest.mark.slow
+def test_gammapy_reads_events_good_times_and_responses_that_predict_the_source(run, exported):
+    data = pytest.importorskip("gammapy.data")
+    events, truth = Run(run).events(), Run(run).truth()
+    chosen = events[events.selected]
+    (observation,) = data.DataStore.from_dir(exported).get_observations(
+        required_irf=["aeff", "psf", "edisp"]
+    )
+    np.testing.assert_array_equal(observation.events.radec.ra.deg, chosen.ra_deg)
+    late = observation.events.time - Time(chosen.time_gps_ns / 1e9, format="gps")
+    assert np.abs(late.sec).max() < 1e-5
+    assert observation.gti.time_sum.to_value("s") == pytest.approx(3500)
+    assert observation.observatory_earth_location.lat.deg == pytest.approx(35.88)
+
+    # Fold the planted spectrum through the tables, as gammapy interpolates them.
+    zenith = track(SETTINGS.site, "crab", np.linspace(*LIVE[[0, 1], [0, 1]], 10)).zenith_deg * u.deg
+    edges = np.geomspace(*observation.aeff.axes["energy_true"].bounds.value, 97)
+    energy = np.sqrt(edges[1:] * edges[:-1])[:, None]
+    at = {"energy_true": energy * u.TeV, "offset": zenith}
+    area_m2 = observation.aeff.evaluate(**at).to_value("m2")
+    expected = 3500 / 10 * FLUX * energy**-2.59 * np.diff(edges)[:, None] * area_m2
+    gammas = events[events.selected & (truth.primary == 1)]
+    assert len(gammas) == pytest.approx(expected.sum(), rel=0.08)
+    near = separation_deg(gammas.ra_deg, gammas.dec_deg, *CRAB_DEG) < 1
+    contained = observation.psf.containment(rad=1 * u.deg, **at)
+    assert near.mean() == pytest.approx(np.average(contained, weights=expected), abs=0.04)
+    migra = observation.edisp.axes["migra"]
+    density = observation.edisp.evaluate(
+        energy_true=3 * u.TeV, offset=15 * u.deg, migra=migra.center
+    )
+    assert np.sum(density * migra.bin_width) == pytest.approx(1, abs=0.02)
+    guessed = observation.events.energy.to_value("TeV")[truth.primary[events.selected] == 1]
+    true = truth.energy_tev[events.selected & (truth.primary == 1)]
+    assert np.median(guessed / true) == pytest.approx(1, abs=0.3)
+
+
+def test_the_fits_file_is_valid_and_maps_like_its_run(run, exported):
+    with fits.open(exported / "events.fits") as hdus:
+        hdus.verify("exception")
+        assert hdus["EVENTS"].header["FIDELITY"] == "fast"
+    original, again = (survey([path], ["crab"]) for path in (run, exported / "events.fits"))
+    assert again.maps["crab"].summary() == pytest.approx(original.maps["crab"].summary(), rel=2e-3)
+    assert again.notes == original.notes
+
+
+def test_the_csv_file_holds_every_event_exactly(run, exported):
+    events = Run(run).events()
+    with (exported / "events.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert [int(row["time_gps_ns"]) for row in rows] == events.time_gps_ns.tolist()
+    np.testing.assert_equal(np.float32([row["ra_deg"] or "nan" for row in rows]), events.ra_deg)
+    assert survey([exported / "events.csv"], ["crab"]).n_events == events.selected.sum()
+
+
+def test_an_export_replaces_nothing(run, exported):
+    with pytest.raises(InputError, match="never overwritten"):
+        export(run, out=exported)
