@@ -83,10 +83,10 @@ def test_no_skipped_throw_could_have_triggered(public_data):
 def test_public_showers_trigger_at_the_usual_rate_and_point_back(public_data, name):
     settings = settings_for(public_data / "corsika" / name, "corsika.core_radius_m=50")
     emitter = build_emitter(settings)
-    emission = emitter.emit(0, SECOND_NS, Conditions.at_start(settings))
+    emission = emitter.emit(0, 3 * SECOND_NS, Conditions.at_start(settings))
     events = Chain(settings, resolve_calibration(settings)).reconstruct(emission.events).events
     truth = emission.truth
-    assert len(events) == pytest.approx(1700, rel=0.15)
+    assert len(events) / 3 == pytest.approx(1700, rel=0.15)
     assert any("is not the site's 2650 m" in note for note in emitter.notes)
     true = (truth.azimuth_deg, 90 - truth.zenith_deg)
     error_deg = separation_deg(events.azimuth_deg, 90 - events.zenith_deg, *true)
