@@ -98,10 +98,12 @@ def from_showers(run: Run, validity: dict[str, str], start: Named, other: Named)
     about |= {"method": "showers", "refines": before.sha256, "showers": refinement.showers}
     calibration = replace(refinement.calibration, about=about)
     summary = _summary(calibration, run, None)
+    if run.settings.corsika.files:
+        summary["caveats"].append("CORSIKA showers were reused: their quirks can pass for drifts.")
     for key, drift in (("late_ns", refinement.late_ns), ("log_gain", refinement.log_gain)):
         summary[key] = {str(c): float(drift.value[c]) for c in np.flatnonzero(drift.significant)}
 
-    page = Page("Refined calibration", f"{name}, with the showers of the run {run.name}")
+    page = Page("Refined calibration", f"From {name} and the showers of the run {run.name}")
     page.facts(
         {
             "Showers": refinement.showers,

@@ -21,9 +21,10 @@ MIN_HITS, MIN_MUONS = 100, 25
 """Near the peak of one channel's residuals, or of its muons' charges."""
 SIGMAS = 4.0
 """A channel keeps its constants unless they are off by this many errors."""
-SYSTEMATIC_NS, SYSTEMATIC_GAIN = 0.06, 0.025
+SYSTEMATIC_NS, SYSTEMATIC_GAIN = 0.1, 0.025
 """How much the peaks depend on a PMT's place in the pond."""
 
+_MUON_WIDTH = 0.25
 _RESIDUAL_NS = np.arange(-50, 50, 0.25) + 0.125
 
 
@@ -68,7 +69,7 @@ def refine(
                 f"--refine needs {MIN_SHOWERS:,}; give a minute of an ordinary shift"
             )
         times = _drift(find_peaks(residuals, _RESIDUAL_NS, 2.0), MIN_HITS, SYSTEMATIC_NS)
-        charges = _drift(find_peaks(spectra, LOG_PE, 0.25), MIN_MUONS, SYSTEMATIC_GAIN)
+        charges = _drift(_muon_peaks(spectra, on_top), MIN_MUONS, SYSTEMATIC_GAIN)
         times = replace(times, value=_untilted(late_ns + times.value, position_m))
         charges = replace(charges, value=_relative(log_gain + charges.value, on_top))
         late_ns, log_gain = np.nan_to_num(times.value), charges.applied
@@ -111,6 +112,14 @@ def _gather(
         if showers >= MAX_SHOWERS:
             break
     return showers, residuals.reshape(N_CHANNELS, n_bins), spectra
+
+
+def _muon_peaks(spectra: np.ndarray, on_top: np.ndarray) -> Peaks:
+    """No entries where the spectrum only falls from its lower end, as it does without muons."""
+    peaks = find_peaks(spectra, LOG_PE, _MUON_WIDTH)
+    clear = peaks.position > LOG_PE[0] + 2 * _MUON_WIDTH
+    tagging = spectra[~on_top].sum(axis=0)
+    return peaks._replace(entries=peaks.entries * clear * (tagging.max() > 2 * tagging[:3].mean()))
 
 
 def _drift(peaks: Peaks, least_entries: int, systematic: float) -> Drift:

@@ -58,6 +58,14 @@ def test_refinement_leaves_a_tilt_of_the_sky_to_the_laser(batches):
     assert mean_lean_deg(batches[0], refined, tilted) < 0.005
 
 
+def test_showers_without_muons_leave_the_gains_alone():
+    gammas = load_settings("gammas")
+    emitter, conditions = build_emitter(gammas), Conditions.at_start(gammas)
+    batches = [emitter.emit(s * 10**9, (s + 1) * 10**9, conditions).events for s in range(15)]
+    refinement = refine(lambda: batches, gammas, resolve_calibration(gammas))
+    assert np.isnan(refinement.log_gain.value).all()
+
+
 def test_too_few_showers_are_refused(batches):
     with pytest.raises(Unfit, match="too little data"):
         refine(lambda: [batches[0][:500]], SETTINGS, resolve_calibration(SETTINGS))
