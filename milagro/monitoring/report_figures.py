@@ -72,6 +72,7 @@ def draw_distributions(page: Page, survey: EventSurvey) -> None:
             panel.stairs(every, axis.edges, fill=True, color="#b9d8ec")
             panel.stairs(selected, axis.edges, color=plots.VERMILION, linewidth=1.2)
             panel.set(xlabel=axis.label, xlim=(0, axis.edges[-1]))
+            panel.ticklabel_format(axis="y", scilimits=(0, 4), useMathText=True)
             if axis.log and every.any():
                 panel.set(yscale="log", ylim=(0.7, None))
                 panel.minorticks_off()
@@ -127,7 +128,10 @@ def _draw_map(panel: Any, target: TargetMap, layer: str, image: Image) -> None:
     line = "white" if layer == "counts" else plots.INK
     for radius_deg, style in ((DISC_DEG, "-"), (target.radius_deg, "--")):
         panel.add_patch(Circle((0, 0), radius_deg, fill=False, color=line, linestyle=style))
-    panel.set(title=f"{target.name.capitalize()}: {_LABELS[layer]}", xlabel="x, °", ylabel="y, °")
+    panel.set(title=f"{target.name.capitalize()}: {_LABELS[layer]}", xlabel="x, °")
+    panel.set(xticks=range(-4, 5, 2), yticks=range(-4, 5, 2))
+    if panel.get_subplotspec().is_first_col():
+        panel.set_ylabel("y, °")
 
 
 def _live_in_bins(intervals_s: np.ndarray, edges_s: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ def setup_document(settings: Settings) -> dict[str, Any]:
             "layers": {"top": geometry.TOP._asdict(), "bottom": geometry.BOTTOM._asdict()},
             "channels_per_board": geometry.CHANNELS_PER_BOARD,
         },
+        "duration_s": settings.run.duration_s,
         "light_m_per_ns": geometry.LIGHT_M_PER_NS,
         "window_ns": [(n - TRIGGER_COUNT) * NS_PER_COUNT for n in (0, WINDOW_COUNTS)],
         "max_zenith_deg": settings.analysis.max_zenith_deg,

@@ -52,7 +52,7 @@ on("status", (status) => {
     }
     const card = Object.assign(cards.get(alarm.number), { alarm });
     setText(card.title, alarm.title);
-    setText(card.evidence, alarm.evidence);
+    setText(card.evidence, alarm.evidence.replace(/(\d) /g, "$1\u00a0")); // a unit stays with its figure
     setText(card.age, duration(Math.max(nowS - alarm.raised_s, 0)));
     card.node.classList.toggle("acknowledged", alarm.acknowledged);
     card.acknowledge.disabled = alarm.acknowledged;

@@ -47,7 +47,7 @@ function draw() {
       ...(points.length ? [] : [message(nothing)]),
     ],
   });
-  setText("limit", store.limit ? `Sun: ${store.limit.text}.` : "A neutralino limit follows once the Sun has a background.");
+  setText("limit", store.limit ? `${store.limit.text}.` : "A neutralino limit follows once the Sun has a background.");
 }
 
 byId("growth-quantity").onchange = drawing(node, ["plotly", "growth", "limit"], draw, 1400);

@@ -69,6 +69,6 @@ on("status", (status) => {
   byId("progress").setAttribute("aria-valuenow", progress);
   byId("progress").firstChild.style.width = `${progress}%`;
   byId("notes").hidden = !status.notes.length;
-  setText("notes", status.notes.join("  ·  "));
-  for (const cover of document.querySelectorAll(".absent")) cover.hidden = status.fidelity === "full";
+  setText("notes", status.notes.join("\u2003"));
+  if (document.body.dataset.fidelity !== status.fidelity) document.body.dataset.fidelity = status.fidelity;
 });

@@ -3,9 +3,12 @@
 import { send } from "./controls.js";
 import { byId, element } from "./dom.js";
 import { number, timeOfDay } from "./format.js";
-import { on, onReset } from "./store.js";
+import { on, onReset, store } from "./store.js";
 
 const MOST_ENTRIES = 500;
+
+/** In a run of days, the date says more than the second. */
+const stamp = (utc) => (store.setup.duration_s > 86400 ? utc.slice(5, 16).replace("T", " ") : timeOfDay(utc));
 
 function tone({ kind, details }) {
   if (kind === "alarm") return { raised: details.alarm.severity, cleared: "good" }[details.change];
@@ -21,7 +24,7 @@ on("log", (entry) => {
     element(
       "li",
       { class: entry.kind === "logbook" ? "logbook" : null, "data-tone": tone(entry) },
-      element("time", { title }, timeOfDay(entry.time)),
+      element("time", { title }, stamp(entry.time)),
       element("span", {}, text),
     ),
   );

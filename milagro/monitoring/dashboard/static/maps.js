@@ -55,8 +55,11 @@ function draw(body) {
   const layer = chosen("map-layer");
   const empty = emptiness(body, map, layer);
   const circle = (radius, line) => ({ type: "circle", x0: -radius, x1: radius, y0: -radius, y1: radius, line });
+  const discDeg = store.overhead?.[body].radius_deg ?? DISC_DEG;
   const shapes = [
-    circle(store.overhead?.[body].radius_deg ?? DISC_DEG, { color: "#fff", width: 1.3 }),
+    // A dark rim keeps the white lines visible on the pale ends of the scale.
+    ...[discDeg, map?.radius_deg].map((radius) => circle(radius, { color: "#0b101690", width: 3 })),
+    circle(discDeg, { color: "#fff", width: 1.3 }),
     circle(map?.radius_deg, { color: "#fff", width: 1.1, dash: "4px,3px" }),
   ];
   // Margins that leave a square, so that the colour bar stays beside the map.

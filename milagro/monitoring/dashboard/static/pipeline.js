@@ -11,7 +11,7 @@ const boxes = Object.entries(STAGES).map(([role, name]) => {
   const box = { role, name, heading: element("h3", {}, name), rate: element("b", {}, "–") };
   for (const fact of FACTS) box[fact] = element("dd", {}, "–");
   const facts = element("dl", {}, ...FACTS.flatMap((fact) => [element("dt", {}, fact), box[fact]]));
-  box.node = element("li", { "data-tone": "idle" }, box.heading, box.rate, facts);
+  box.node = element("li", { class: role, "data-tone": "idle" }, box.heading, box.rate, facts);
   return box;
 });
 byId("pipeline").append(...boxes.map((box) => box.node));
