@@ -5,16 +5,14 @@ import sys
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
 
-from cyclopts import Parameter
-
+from milagro.configs.flags import Switch
 from milagro.configs.neutralino import MASSES_TEV, load_yields, shipped_yields
 from milagro.errors import InputError
 from milagro.offline.limits import observation, report, sensitivity, thesis
 from milagro.offline.limits.cross_sections import Model
 from milagro.offline.limits.result import conclude
-from milagro.offline.neutralino.flags import parse_between, parse_masses, parse_model
+from milagro.offline.neutralino.flags import Masses, parse_between, parse_masses, parse_model
 from milagro.offline.result_folder import result_folder
 from milagro.sky.limits import Allowance
 from milagro.sky.statistics import THESIS_ALPHA
@@ -29,9 +27,9 @@ def limits(
     response: str | None = None,
     model: str = "thesis",
     yields: Path | None = None,
-    mass: Annotated[list[str] | None, Parameter(negative="", consume_multiple=True)] = None,
+    mass: Masses = None,
     out: Path | None = None,
-    json: Annotated[bool, Parameter(negative="")] = False,
+    json: Switch = False,
 ) -> None:
     """Turn the Sun's counts into limits on the flux and cross-section of neutralinos.
 

@@ -4,10 +4,8 @@ import json as json_format
 import os
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated
 
-from cyclopts import Parameter
-
+from milagro.configs.flags import Seed, Switch
 from milagro.configs.neutralino import (
     MASSES_TEV,
     MAX_CROSS_SECTION_CM2,
@@ -16,13 +14,13 @@ from milagro.configs.neutralino import (
     Halo,
 )
 from milagro.errors import InputError
-from milagro.offline.neutralino.flags import parse_between, parse_masses
+from milagro.offline.neutralino.flags import Masses, parse_between, parse_masses
 from milagro.offline.result_folder import result_folder
 
 
 def neutralino(
     *,
-    mass: Annotated[list[str] | None, Parameter(negative="", consume_multiple=True)] = None,
+    mass: Masses = None,
     cross_section: str = "1e-43",
     annihilation: str = "3e-26",
     line_photons: str = "1",
@@ -31,10 +29,10 @@ def neutralino(
     halo_speed: str = "220",
     sun_speed: str = "220",
     precision: str = "0.03",
-    seed: int = 1,
+    seed: Seed = 1,
     workers: int | None = None,
     out: Path | None = None,
-    json: Annotated[bool, Parameter(negative="")] = False,
+    json: Switch = False,
 ) -> None:
     """Simulate neutralinos captured by the Sun, and the gamma rays that reach the Earth.
 
@@ -71,8 +69,6 @@ def neutralino(
     for mass_tev in masses_tev:
         parse_between(f"{mass_tev:g}", "--mass", MIN_MASS_TEV, MAX_MASS_TEV, "TeV")
     aim = parse_between(precision, "--precision", 0.002, 0.3)
-    if seed < 0:
-        raise InputError(f"--seed: {seed} must not be negative")
     if workers is not None and workers < 1:
         raise InputError(f"--workers: {workers} must be at least 1")
     halo = Halo(

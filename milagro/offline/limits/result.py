@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,7 @@ def conclude(
     ]
     warnings = (
         statistics.gaussian_warning(sun.n_on, sun.n_background, sun.alpha),
+        "" if sun.significant else _power_warning(sun),
         _deficit_warning(sun, shadow.u),
         _forward_warning(result, model),
     )
@@ -84,7 +86,7 @@ def _limit(observation: Observation, sun: SunCounts, shadow_u: float) -> dict[st
         "outcome": "limit",
         "statement": (
             f"No excess at the Sun: U = {sun.u:.2f}. A signal of {n_upper:,.0f} events would have "
-            f"passed U = {statistics.DISCOVERY_U:g} at least 97.7% of the time."
+            f"passed U = {statistics.DISCOVERY_U:g} with a power of 97.7%."
         ),
         "n_upper": n_upper,
         "expected_n_upper": _expected_limits(observation, sun),
@@ -154,6 +156,17 @@ def _row(
         if (row[name] or 0) > MAX_CROSS_SECTION_CM2:
             remarks.append(f"the {channel}'s cross-section is beyond a thin Sun")
     return row | {"remark": "; ".join(remarks)}
+
+
+def _power_warning(sun: SunCounts) -> str:
+    """The construction leaves out the signal's own fluctuations, which matter at low counts."""
+    n_on = sun.n_background + sun.upper_limit(0.0)
+    needed = statistics.DISCOVERY_U * statistics.sigma_counts(n_on, sun.n_background, sun.alpha)
+    counts = NormalDist(n_on, (n_on + sun.alpha * sun.n_background) ** 0.5)
+    share = 1 - counts.cdf(sun.n_background + needed)
+    return (
+        f"With so few counts the limit's true power is about {share:.0%}." if share < 0.95 else ""
+    )
 
 
 def _deficit_warning(sun: SunCounts, shadow_u: float) -> str:

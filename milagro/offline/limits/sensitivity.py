@@ -47,11 +47,11 @@ def choose(name: str | None, observation: Observation) -> Sensitivity:
         return float(line), float(continuum)
 
     low_tev, high_tev = (float(f"{energy:.4g}") for energy in response.energy_tev[[0, -1]])
+    named_cuts = ", ".join(f"{key} = {value}" for key, value in cuts if key[:4] in ("min_", "max_"))
     return Sensitivity(
         name,
-        f"Exposures come from the emulator's response ({name}), for a healthy detector: at least "
-        f"{cuts.min_n_fit} PMTs in the fit, compactness {cuts.min_compactness:g} or more, zenith "
-        f"below {cuts.max_zenith_deg:g}°. Gamma rays below {low_tev:g} TeV do not count.",
+        f"Exposures come from the emulator's response ({name}), for a healthy detector and the "
+        f"cuts {named_cuts}. Gamma rays below {low_tev:g} TeV do not count.",
         (low_tev, high_tev),
         exposures_cm2_s,
     )

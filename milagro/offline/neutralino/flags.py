@@ -2,11 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from typing import cast, get_args
+from typing import Annotated, cast, get_args
+
+from cyclopts import Parameter
 
 from milagro.configs.neutralino import ModelName
 from milagro.configs.parsing import match_name, parse_number, suggest
 from milagro.errors import InputError
+
+Masses = Annotated[list[str] | None, Parameter(negative=(), json_list=False, consume_multiple=True)]
 
 _PER_TEV = {"": 1.0, "tev": 1.0, "gev": 1e3}
 
