@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from unittest.mock import patch
 
 import numpy as np
 import zmq
@@ -28,13 +29,24 @@ def strax_hit_finding() -> tuple[Job, int]:
 
 
 def sapphire_fits(batch: Reconstruction, n_events: int) -> Job:
-    """SAPPHiRE's plane fit, given the corrected top-layer hits of a batch's first events."""
-    from sapphire.analysis.direction_reconstruction import FitAlgorithm3D
+    """SAPPHiRE's plane fit, given the corrected top-layer hits that lie near our front.
 
-    hits = batch.hits
-    rows = [slice(hits.offsets[i], hits.top_end[i]) for i in range(n_events)]
-    events = [[a[r].tolist() for a in (batch.front.time_ns, hits.x_m, hits.y_m)] for r in rows]
-    return lambda: [FitAlgorithm3D.reconstruct_common(*event) for event in events]
+    Its plausibility check is switched off: it refuses any event with three PMTs in a row.
+    """
+    from sapphire.analysis import direction_reconstruction as sapphire
+
+    hits, events = batch.hits, []
+    for row in np.flatnonzero(batch.planes.n_fit)[:n_events]:
+        top = np.arange(hits.offsets[row], hits.top_end[row])
+        near = top[np.abs(batch.residual_ns[top]) < 10]
+        events.append([a[near].tolist() for a in (batch.front.time_ns, hits.x_m, hits.y_m)])
+
+    def job() -> None:
+        with patch.object(sapphire, "logic_checks", return_value=True):
+            angles = [sapphire.FitAlgorithm3D.reconstruct_common(*event) for event in events]
+        assert np.isfinite(angles).any(), "SAPPHiRE fitted nothing"
+
+    return job
 
 
 def bare_zeromq(frames: list[bytes]) -> Job:

@@ -1,4 +1,4 @@
-"""The thesis's chain in plain NumPy, one event at a time: the kernels' yardstick and their check."""
+"""The thesis's chain in plain NumPy, one event at a time: the kernels' yardstick and check."""
 
 from typing import NamedTuple
 

@@ -90,9 +90,7 @@ class Response:
         fitted = (e["status"] == 0) & (e["n_fit"] >= cuts.min_n_fit)
         compact = e["compactness"].astype(np.float32) >= cuts.min_compactness
         score = e["gamma_score"]
-        return fitted & np.where(
-            np.isnan(score), compact, score >= getattr(cuts, "min_gamma_score", 0.8)
-        )
+        return fitted & np.where(np.isnan(score), compact, score >= cuts.min_gamma_score)
 
     @property
     def error_deg(self) -> np.ndarray:

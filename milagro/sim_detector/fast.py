@@ -117,7 +117,7 @@ class FastEmitter:
                 e["n_fit"],
                 e["compactness"],
                 zenith_deg,
-                e["gamma_score"] if hasattr(self._settings.analysis, "min_gamma_score") else None,
+                e["gamma_score"],
             ),
         )
         zenith_deg, azimuth_deg = angles_deg(triggers.direction)
