@@ -2,6 +2,7 @@
 
 import pytest
 
+from milagro.configs.loading import load_settings
 from milagro.configs.settings import Settings
 from milagro.daq.status import Counts, Disk, Latency, RoleStatus
 from milagro.monitoring.dashboard.history import POINTS, RateHistory
@@ -76,6 +77,14 @@ def test_a_source_that_falls_silent_is_a_rate_excursion(monitor, feed):
     assert [entry.text for entry in feed.entries] == [
         "Rate excursion. 0 Hz, against the usual 1,700 Hz."
     ]
+
+
+@pytest.mark.parametrize(("scenario", "n_alarms"), [("milagro", 1), ("hawc-rate", 0)])
+def test_only_the_standard_detector_is_held_to_1700_hz_from_the_start(feed, scenario, n_alarms):
+    monitor = Monitor(feed, load_settings(scenario))
+    for time_s in range(6):
+        monitor.take(digest_of(time_s, time_s + 1, 25_000))
+    assert len(feed.entries) == n_alarms
 
 
 def test_history_spans_a_long_run_in_bounded_room():

@@ -65,4 +65,5 @@ def rate_check_for(settings: Settings) -> RateCheck | None:
         return None
     parts = ("site", "sources", "showers", "corsika", "detector", "trigger")
     standard = all(getattr(settings, part) == getattr(Settings(), part) for part in parts)
+    standard &= not settings.stream.presimulated_s
     return RateCheck(settings.trigger.multiplicity, STANDARD_HZ if standard else None)

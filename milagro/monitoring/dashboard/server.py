@@ -131,7 +131,7 @@ async def _control(request: web.Request) -> web.Response:
     except web.HTTPRequestEntityTooLarge:
         return _refuse(413, f"a command may have {MAX_REQUEST_BYTES:,} bytes at most")
     except ValueError as error:
-        return _refuse(400, f"the command is not JSON: {error}")
+        return _refuse(400, f"the command is not JSON in UTF-8: {error}")
     reply = await request.app[_MONITOR].command(document)
     return _json(reply, 200 if reply.accepted else 409)
 

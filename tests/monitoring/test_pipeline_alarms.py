@@ -1,0 +1,36 @@
+"""The faults of the computers, in a real shift."""
+
+import os
+import signal
+
+import pytest
+
+from tests.operations.shifts import Shift, log_of
+
+
+def kinds(status):
+    return {alarm["kind"] for alarm in status.alarms}
+
+
+@pytest.mark.slow
+def test_a_slow_worker_and_a_low_disk_are_flagged_and_outlive_the_monitor(tmp_path):
+    with Shift(tmp_path / "run", "--duration", "20m", "--speed", "0.2") as shift:
+        shift.until_recorded()
+        shift.do("fault", kind="slow_worker")
+        shift.do("fault", kind="low_disk")
+        shift.until(lambda status: {"slow_worker", "low_disk"} <= kinds(status))
+
+        os.kill(shift.seat("monitor").pid, signal.SIGKILL)
+        shift.seat("monitor", lambda seat: seat.restarts and seat.state == "ready")
+        shift.do("repair")
+        shift.until(lambda status: not kinds(status))
+        shift.do("stop")
+        shift.finish()
+
+    details = [entry["details"] for entry in log_of(shift.out, "alarm")]
+    assert [d["change"] for d in details if d["alarm"]["kind"] == "low_disk"] == [
+        "raised",
+        "cleared",
+    ]
+    worker = next(d["alarm"] for d in details if d["alarm"]["kind"] == "slow_worker")
+    assert worker["subject"] == "reconstructor-1"
