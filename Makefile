@@ -7,13 +7,13 @@ export MILAGRO_TEST_DATA
 
 .PHONY: shift test test-slow lint validate benchmark clean
 
-shift: .venv/.run
+shift: .venv/.compiled
 	$(BIN)/milagro shift $(ARGS)
 
-test: .venv/.test
+test: .venv/.test .venv/.compiled
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
 
-test-slow: .venv/.test
+test-slow: .venv/.test .venv/.compiled
 	$(BIN)/pytest -n 2 --dist loadfile -m slow $(ARGS)
 
 lint: .venv/.test
@@ -22,13 +22,12 @@ lint: .venv/.test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-validate: .venv/.run
+validate: .venv/.compiled
 	$(BIN)/milagro validate $(addprefix --corsika ,$(CORSIKA)) $(ARGS)
 
-benchmark: .venv/.peers
+benchmark: .venv/.peers .venv/.compiled
 	$(BIN)/python benchmarks/speed.py $(ARGS)
 
-# Forget the compiled kernels.
 clean:
 	find milagro -name __pycache__ -prune -exec rm -r {} +
 
@@ -38,8 +37,13 @@ $(BIN)/python:
 
 .venv/.run: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet -e .
-	$(BIN)/python -m compileall -q milagro
 	touch $@
+
+# numba notices changes to a kernel's own file only, so any change forgets all compiled kernels.
+.venv/.compiled: $(shell find milagro -name '*.py') | .venv/.run
+	@$(MAKE) --silent clean
+	@$(BIN)/python -m compileall -q milagro
+	@touch $@
 
 .venv/.test .venv/.peers: .venv/.%: .venv/.run
 	$(BIN)/pip install --quiet -e ".[$*]"

@@ -16,8 +16,8 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a small helper of kernels.
 
-    The disk cache watches only a kernel's own file. After editing a helper that kernels in other
-    files call, run `make clean`.
+    The disk cache watches only a kernel's own file. After editing a helper or a constant that
+    kernels in other files use, run `make clean`; the other make targets do that by themselves.
     """
     return cast(Function, numba.njit(function, nogil=True, error_model="numpy", forceinline=True))
 

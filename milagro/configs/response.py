@@ -55,7 +55,7 @@ def settings_behind(settings: Settings) -> dict[str, Any]:
         else:
             yield name, value
 
-    found = {"site.overburden_g_cm2": settings.site.overburden_g_cm2}
+    found: dict[str, Any] = {"site.overburden_g_cm2": settings.site.overburden_g_cm2}
     for section in ("showers", "detector", "trigger", "reconstruction"):
         found.update(flatten(section, getattr(settings, section).model_dump(mode="json")))
     found |= {f"reconstruction.{k}": v for k, v in digests(settings.reconstruction).items()}

@@ -27,7 +27,8 @@ GAMMA_SKY = SourceSettings(
 )
 """Gamma rays with the Crab's spectrum, at about the usual trigger rate."""
 
-Job, Result = TypeVar("Job"), TypeVar("Result")
+Job = TypeVar("Job")
+Result = TypeVar("Result")
 
 
 def with_sky(settings: Settings, sources: SourceSettings, seed: int) -> Settings:

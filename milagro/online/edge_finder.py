@@ -58,7 +58,7 @@ _BROKEN = -1
 
 
 @inlined
-def _read_pulse(edges: np.ndarray, at: int, end: int, limits: tuple) -> tuple[int, int, int, int]:
+def _read_pulse(edges: np.ndarray, at: int, end: int, limits: tuple) -> tuple:
     """The pulse that starts at an edge: level (or _BROKEN), leading count, length, edges used."""
     min_over, max_low, max_high, max_notch, min_tail = limits[:5]
     left = end - at

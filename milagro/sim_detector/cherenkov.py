@@ -41,7 +41,8 @@ def ray_tables(optics: OpticsSettings) -> tuple[np.ndarray, np.ndarray]:
     u = shuffled_quantiles(_STREAM, 5, 8 * TABLE_LENGTH)
     cone, around, twist = math.acos(1 / REFRACTIVE_INDEX), 2 * np.pi * u[0], 2 * np.pi * u[1]
     free_path_m = -optics.attenuation_length_m * np.log(u[2])
-    tables, shares = np.zeros((4, 3 * N_SLANTS, TABLE_LENGTH), np.float32), []
+    tables = np.zeros((4, 3 * N_SLANTS, TABLE_LENGTH), np.float32)
+    shares: list[float] = []
     scatter = math.radians(optics.electron_scatter_deg)
     for spread, least_descent_m in ((scatter, 0.0), (0.0, 0.0), (scatter, DEEP_M)):
         tilt = spread * np.sqrt(-2 * np.log(u[3]))

@@ -14,7 +14,8 @@ from milagro.kernels import inlined, kernel
 from milagro.sim_detector.hardware import Hardware
 from milagro.sim_detector.pmt import MAX_PULSES, AnodePulses
 
-f32, u64 = np.float32, np.uint64
+f32 = np.float32
+u64 = np.uint64
 
 
 def discriminate(pulses: AnodePulses, hardware: Hardware) -> tuple[Signals, Onsets]:

@@ -22,7 +22,8 @@ MAX_PULSES = 16
 """Per channel and flash. Only a channel far beyond 1 MHz of singles has more."""
 
 _STREAM = 2
-f32, u64 = np.float32, np.uint64
+f32 = np.float32
+u64 = np.uint64
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,7 @@ def _amplify(
     shelves, n_shelved = np.empty((MAX_PULSES, N_CHANNELS, 2), f32), np.zeros(N_CHANNELS, np.uint8)
     active, n = np.empty(N_CHANNELS + 1, np.uint16), u64(0)
 
-    def shelve(c: int, t: float, h: float) -> None:
+    def shelve(c: int | u64, t: float | f32, h: float | f32) -> None:
         at = n_shelved[c]
         if at < MAX_PULSES:
             n_shelved[c] += 1

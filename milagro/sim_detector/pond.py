@@ -43,7 +43,8 @@ _CODES, _MAX_BUNDLE = 1024, 16_000
 """A traced ray is coded as its PMT plus _CODES times its bundle, exactly, in single precision."""
 _LIGHT_NS_PER_CELL = GROUP_INDEX * PITCH_M / LIGHT_M_PER_NS
 _STREAM = 1
-f32, u64 = np.float32, np.uint64
+f32 = np.float32
+u64 = np.uint64
 
 # Rows of a plan: the start of a track's shining part, its extent, and the unit vector of its
 # bearing. Lengths are in grid cells; x and y run from the layer's corner, heights from its plane.

@@ -24,7 +24,8 @@ from milagro.sim_detector.lateral import POND_RADIUS_M, RING_EDGES_M, ring_share
 from milagro.sim_detector.particles import ELECTRON, HADRON, MUON, PHOTON, Particles
 
 _STREAM = 3
-f32, u64 = np.float32, np.uint64
+f32 = np.float32
+u64 = np.uint64
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,8 +165,8 @@ def _land(
         bits = branch(seed[i], _STREAM)
         due, row = -EXPONENTIAL[pick(bits, 0)], pick(bits, 1)
         for ring in range(
-            max(np.searchsorted(edges_m, d - POND_RADIUS_M) - 1, 0),
-            min(np.searchsorted(edges_m, d + POND_RADIUS_M), len(edges_m) - 1),
+            max(int(np.searchsorted(edges_m, d - POND_RADIUS_M)) - 1, 0),
+            min(int(np.searchsorted(edges_m, d + POND_RADIUS_M)), len(edges_m) - 1),
         ):
             inner_m, width_m = edges_m[ring], edges_m[ring + 1] - edges_m[ring]
             # The widest arc in the ring is where a tangent from the axis touches the circle.

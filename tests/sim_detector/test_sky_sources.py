@@ -27,7 +27,7 @@ def emit(seconds, *overrides, start_s=0):
 
 
 def shadow(body, per_tv, settings):
-    """The area in deg² that a body hides, and the hour angle and declination offsets of the hidden."""
+    """The hidden area in discs, and how far west and north of the body each hidden ray is."""
     step = 0.04
     down, across = (a.ravel() for a in np.meshgrid(*2 * [np.arange(-8, 8, step)]))
     times = np.full(len(down), START_NS + 500_000_000)

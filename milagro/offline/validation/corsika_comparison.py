@@ -65,8 +65,8 @@ def compare_with(path: Path, settings: ShowerSettings) -> Comparison:
             )
     if not showers:
         raise InputError(f"{path}: holds no showers")
-    ring, delay_ns, weight, counts, muons = zip(*map(_observed, showers), strict=True)
-    ring, delay_ns, weight = (np.concatenate(column) for column in (ring, delay_ns, weight))
+    *particles, counts, muons = zip(*map(_observed, showers), strict=True)
+    ring, delay_ns, weight = map(np.concatenate, particles)
     medians_ns = [_median(delay_ns[ring == k], weight[ring == k]) for k in range(len(_STARTS))]
     expected, late_ns, model_muons = (
         np.mean(column, axis=0)
@@ -118,7 +118,7 @@ def _modelled(shower: CorsikaShower, settings: ShowerSettings) -> tuple:
     def widened(values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values[:100], _STARTS)
 
-    late_ns = sum(by_ring[kind] * median_delay_ns(kind, _MIDDLES_M) for kind in (ELECTRON, PHOTON))
+    late_ns = np.sum([by_ring[k] * median_delay_ns(k, _MIDDLES_M) for k in (ELECTRON, PHOTON)], 0)
     return widened(by_ring[ELECTRON] + by_ring[PHOTON]), widened(late_ns), by_ring[MUON].sum()
 
 

@@ -24,7 +24,7 @@ FACTOR = 3
 
 def sun_zenith_deg(settings: Settings) -> np.ndarray:
     """The Sun's zenith angle at even times through the thesis's period, while it passes the cut."""
-    times_ns = np.linspace(*map(gps_ns, PERIOD), 5003).astype(np.int64)
+    times_ns = np.linspace(gps_ns(PERIOD[0]), gps_ns(PERIOD[1]), 5003).astype(np.int64)
     zenith_deg = track(settings.site, "sun", times_ns).zenith_deg
     return zenith_deg[zenith_deg < settings.analysis.max_zenith_deg]
 
