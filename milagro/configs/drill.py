@@ -31,6 +31,7 @@ def planted_faults(settings: Settings) -> tuple[Fault, ...]:
     random = np.random.default_rng([_DRILL_STREAM, run.seed])
     kinds = _ANY_FIDELITY + (_FULL_FIDELITY if run.fidelity == "full" else ())
     chosen = [kinds[i] for i in random.permutation(len(kinds))[: settings.monitor.drill_faults]]
+    chosen.sort(key=lambda kind: kind == "slow_worker")  # last: its backlog delays other alarms
     calm_s = min(CALM_S, run.duration_s / 4)
     slot_s = (run.duration_s - calm_s) / len(chosen)
 

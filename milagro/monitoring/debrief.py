@@ -78,7 +78,8 @@ def _take_alarm(result: Debrief, entry: LogEntry) -> None:
             result.other_alarms.append(entry)
         for case in causes:
             if case.alarm is None:
-                case.alarm, case.flagged_s = alarm["number"], at_s
+                # By the run's clock, which is later than the data's if there was a backlog.
+                case.alarm, case.flagged_s = alarm["number"], entry.emulated_s
 
 
 def _take_command(result: Debrief, entry: LogEntry) -> None:

@@ -32,7 +32,7 @@ class _Snapshot(Collector):
         monitor, status = self._monitor, self._monitor.status
         for part in (_run, _events, _roles, _targets, _alarms):
             yield from part(status)
-        yield _gauge("trigger_rate_hertz", "Triggers per live second", monitor.rates.rate_hz)
+        yield _gauge("trigger_rate_hertz", "Triggers per emulated second", monitor.rates.rate_hz)
         yield _gauge("dashboard_pages", "Open dashboard pages", monitor.hub.readers)
 
 

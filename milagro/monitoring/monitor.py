@@ -91,7 +91,6 @@ class Monitor:
 
     def _take_digest(self, digest: Digest) -> None:
         self._unshown_since_unix_s = self._unshown_since_unix_s or digest.born_unix_s
-        self.rates.add(digest)
         self._distributions.add(digest)
         self._cut_flow.add(digest.events)
         if period := self._watch.take_digest(digest):
@@ -118,11 +117,11 @@ class Monitor:
         self.hub.publish("status", partial(_status_document, status, extras))
 
     def _close_point(self, status: RunStatus) -> None:
-        self.rates.close_point(status)
+        self.rates.add(status)
         for name, target in status.targets.items():
             self._growth.add(name, target.exposure_hours, target.u)
         self._distributions.close_point()
-        self.hub.publish("rates", partial(self.rates.document, status.start_gps_ns))
+        self.hub.publish("rates", self.rates.document)
         self.hub.publish("growth", lambda: self._growth.curves)
         self.hub.publish("distributions", self._distributions.document)
         if self._sample:

@@ -179,7 +179,7 @@ def _case_row(case: Case, length_s: float) -> tuple[object, ...]:
 def _alarms(page: Page, raised: Sequence[LogEntry], log: Sequence[LogEntry]) -> None:
     page.section("Alarms", "" if raised else "None was raised.")
     times_s = {
-        (entry.details["alarm"]["number"], entry.details["change"]): entry.details["at_s"]
+        (entry.details["alarm"]["number"], entry.details["change"]): entry.emulated_s
         for entry in log
         if entry.kind == "alarm"
     }

@@ -7,7 +7,7 @@ from milagro.configs.settings import Settings
 from milagro.daq.status import Counts, Disk, Latency, RoleStatus
 from milagro.monitoring.dashboard.history import POINTS, RateHistory
 from milagro.monitoring.monitor import Monitor
-from tests.monitoring.fakes import START_NS, FakeFeed, digest_of, status_at
+from tests.monitoring.fakes import FakeFeed, digest_of, status_at
 
 LOW_DISK = Disk(free_bytes=900_000_000, low=True)
 
@@ -89,20 +89,20 @@ def test_only_the_standard_detector_is_held_to_1700_hz_from_the_start(feed, scen
 
 def test_history_spans_a_long_run_in_bounded_room():
     history = RateHistory()
-    for time_s in range(5000):
-        history.add(digest_of(time_s, time_s + 0.8, 8))
-        history.close_point(status_at(time_s + 1, counts=losing(time_s + 1, 0.002)))
-    recent, whole = history.document(START_NS).values()
-    assert len(recent["time_s"]) == POINTS >= len(whole["time_s"])
-    assert whole["time_s"][0] < 50
-    assert whole["time_s"][-1] == recent["time_s"][-1] == 4999.8
-    assert set(whole["rate_hz"]) == {10}  # per live second
+    for time_s in range(5001):
+        history.add(status_at(time_s, counts=losing(time_s, 0.002)))
+    recent, whole = history.document().values()
+    assert POINTS / 2 <= len(whole["time_s"]) <= POINTS
+    assert (recent["time_s"][0], recent["time_s"][-1]) == (5002 - POINTS, 5000)
+    assert whole["time_s"][0] < 50 < 4950 < whole["time_s"][-1]
+    assert set(whole["rate_hz"]) == {1000}
     assert set(whole["lost_hz"]["pipeline_full"]) == {2}
 
 
-def test_history_goes_back_with_a_replay():
+def test_the_trigger_rate_holds_through_a_pause_and_a_backlog():
     history = RateHistory()
-    for time_s in (*range(10), 3, 4):
-        history.add(digest_of(time_s, time_s + 1, 10))
-        history.close_point(status_at(time_s + 1))
-    assert history.document(START_NS)["recent"]["time_s"] == [1, 2, 3, 4, 5]
+    for time_s in (1, 2, 2, 2, 3, 4):
+        backlog = {"counts": Counts(triggered=1000), "in_flight": 1000 * (time_s - 1)}
+        history.add(status_at(time_s, **backlog))
+    assert history.document()["recent"]["rate_hz"] == [1000, 1000, 1000]
+    assert history.rate_hz == 1000

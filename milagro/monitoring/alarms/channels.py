@@ -74,7 +74,7 @@ def find_noisy(period: Period) -> list[Finding]:
 
 def board_name(board: int) -> str:
     channels = np.flatnonzero(board == BOARD)
-    return f"board {board}, channels {channels[0]}–{channels[-1]}"
+    return f"board {board} ({channels[0]}–{channels[-1]})"
 
 
 def _patch_around(channel: int, lit: np.ndarray) -> np.ndarray:

@@ -1,86 +1,56 @@
 """What a page that joins late has missed: rates and U since the run began, in bounded memory."""
 
-from collections import Counter, deque
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Any
+from collections import deque
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
 
-from milagro.daq.feed import Digest
 from milagro.daq.status import RunStatus
-from milagro.monitoring.periods import live_s
-from milagro.sky.time import SECOND_NS
 
 POINTS = 300
+SMOOTHED_POINTS = 3
 
 
-@dataclass
-class _Bin:
-    stop_gps_ns: int = 0
-    events: int = 0
-    live_s: float = 0.0
-    span_s: float = 0.0
-    lost: Counter[str] = field(default_factory=Counter)
+class _Reading(NamedTuple):
+    """The recorder's counters. They keep up with the clock even when reconstruction lags."""
 
-    def __add__(self, later: "_Bin") -> "_Bin":
-        return _Bin(
-            later.stop_gps_ns,
-            self.events + later.events,
-            self.live_s + later.live_s,
-            self.span_s + later.span_s,
-            self.lost + later.lost,
-        )
+    time_s: float
+    triggered: int
+    lost: Mapping[str, int]
 
 
 class RateHistory:
-    """The last few minutes point by point, and the whole run in ever wider bins."""
+    """The last few minutes point by point, and the whole run in ever wider steps."""
 
     def __init__(self) -> None:
-        self._recent: deque[_Bin] = deque(maxlen=POINTS)
-        self._whole: list[_Bin] = []
-        self._width = 1
-        self._in_last = 0
-        self._open = _Bin()
-        self._before: RunStatus | None = None
+        self._recent: deque[_Reading] = deque(maxlen=POINTS)
+        self._whole: list[_Reading] = []
+        self._count, self._step = 0, 1
 
     @property
     def rate_hz(self) -> float | None:
-        """Triggers per live second, over the last few points that had any live time."""
-        last = sum([point for point in self._recent if point.live_s][-3:], _Bin())
-        return last.events / last.live_s if last.live_s else None
+        if len(self._recent) < 2:
+            return None
+        first, last = list(self._recent)[-1 - SMOOTHED_POINTS :][0], self._recent[-1]
+        return (last.triggered - first.triggered) / (last.time_s - first.time_s)
 
-    def add(self, digest: Digest) -> None:
-        if self._recent and digest.stop_gps_ns < self._open.stop_gps_ns:  # a replay went back
-            self._whole = [b for b in self._whole if b.stop_gps_ns <= digest.start_gps_ns]
-            while self._recent and self._recent[-1].stop_gps_ns > digest.start_gps_ns:
-                self._recent.pop()
-            self._open = _Bin()
-        self._open += _Bin(digest.stop_gps_ns, len(digest.events), live_s(digest))
+    def add(self, status: RunStatus) -> None:
+        counts = status.counts
+        now = _Reading(
+            status.seconds.emulated, counts.triggered + status.in_flight, counts.dead_time
+        )
+        if self._recent and now.time_s <= self._recent[-1].time_s:
+            return  # paused, or a replay that shows events again
+        self._recent.append(now)
+        if self._count % self._step == 0:
+            self._whole.append(now)
+        self._count += 1
+        if len(self._whole) > POINTS:
+            del self._whole[1::2]
+            self._step *= 2
 
-    def close_point(self, status: RunStatus) -> None:
-        before, self._before = self._before, status
-        point = self._open
-        if before is not None:
-            point.span_s = max(status.seconds.emulated - before.seconds.emulated, 0)
-            point.lost = Counter(status.counts.dead_time) - Counter(before.counts.dead_time)
-        if not (point.live_s or point.lost):
-            return
-        self._open = _Bin(point.stop_gps_ns)
-        if not point.live_s:
-            point.stop_gps_ns = status.time_gps_ns
-        self._recent.append(point)
-        if self._whole and self._in_last < self._width:
-            self._whole[-1] += point
-            self._in_last += 1
-            return
-        if len(self._whole) == POINTS:
-            self._whole = [a + b for a, b in zip(self._whole[::2], self._whole[1::2], strict=True)]
-            self._width *= 2
-        self._whole.append(point)
-        self._in_last = 1
-
-    def document(self, start_gps_ns: int) -> dict[str, Any]:
-        views = {"recent": self._recent, "whole": self._whole}
-        return {name: _series(list(bins), start_gps_ns) for name, bins in views.items()}
+    def document(self) -> dict[str, Any]:
+        return {"recent": _series(list(self._recent)), "whole": _series(self._whole)}
 
 
 class Growth:
@@ -101,14 +71,14 @@ class Growth:
             del curve[1:-1:2]
 
 
-def _series(bins: list[_Bin], start_gps_ns: int) -> dict[str, Any]:
-    causes = sorted({cause for point in bins for cause in point.lost})
+def _series(readings: Sequence[_Reading]) -> dict[str, Any]:
+    def rates_hz(counts: list[int]) -> list[float]:
+        steps = zip(pairwise(counts), pairwise(readings), strict=True)
+        return [float(f"{(n - m) / (b.time_s - a.time_s):.5g}") for (m, n), (a, b) in steps]
+
+    causes = sorted(cause for cause, n in readings[-1].lost.items() if n) if readings else []
     return {
-        "time_s": [round((point.stop_gps_ns - start_gps_ns) / SECOND_NS, 2) for point in bins],
-        "rate_hz": _rates((point.events, point.live_s) for point in bins),
-        "lost_hz": {c: _rates((point.lost[c], point.span_s) for point in bins) for c in causes},
+        "time_s": [round(reading.time_s, 2) for reading in readings[1:]],
+        "rate_hz": rates_hz([reading.triggered for reading in readings]),
+        "lost_hz": {c: rates_hz([r.lost.get(c, 0) for r in readings]) for c in causes},
     }
-
-
-def _rates(counts_and_seconds: Iterable[tuple[int, float]]) -> list[float | None]:
-    return [float(f"{n / time_s:.5g}") if time_s else None for n, time_s in counts_and_seconds]
