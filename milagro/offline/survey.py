@@ -98,7 +98,7 @@ def survey(
             order = TimeOrder(scratch)
             inputs.gather(order, analysis, progress)
             progress(f"Mapping {order.rows:,} events")
-            result.method = method or _choose_method(result, inputs, order, targets[0])
+            result.method = _choose_method(result, inputs, order, targets[0], method)
             _add_events(result, inputs, order, targets, all_sky)
     result.notes = list(dict.fromkeys([*inputs.notes, *result.notes]))
     return result
@@ -142,18 +142,20 @@ def _add_campaigns(
 
 
 def _choose_method(
-    result: Survey, inputs: Inputs, order: TimeOrder, target: Target
+    result: Survey, inputs: Inputs, order: TimeOrder, target: Target, asked: methods.Method | None
 ) -> methods.Method:
-    if inputs.emulated:
-        return "integration"
+    if inputs.emulated or asked == "surroundings":
+        return asked or "integration"
     if inputs.site and all(each.dated for each in inputs.lists):
         blocks = methods.located(order.blocks(), inputs.site)
         why = methods.obstacle(blocks, inputs.site, result.analysis, target)
     else:
         why = methods.REGION if inputs.concentration > PATCH_CONCENTRATION else ""
-    if why:
+    if why and asked:
+        result.notes.append(f"{why}: direct integration was asked for, but will be biased.")
+    elif why:
         result.notes.append(f"{why}, so the background comes from the target's surroundings.")
-    return "surroundings" if why else "integration"
+    return asked or ("surroundings" if why else "integration")
 
 
 def _add_events(
@@ -191,6 +193,12 @@ def _add_events(
         live = inputs.live if result.exposure_known else None
         stream = blocks(all_sky and not number)
         around = methods.surround(stream, period_ns, live, site, analysis, target)
+        fixed_patch = inputs.concentration > PATCH_CONCENTRATION and target in MOVING
+        if fixed_patch and 1 - around.concentration() > 1.2 * (1 - inputs.concentration):
+            raise InputError(
+                f"--target: the events cover a fixed region of the sky, which the {target} only "
+                "passes through; name a target inside it"
+            )
         if not around.covers_target():
             raise InputError(
                 f"--target: the events do not cover a bin of {analysis.bin_radius_deg}° around "

@@ -24,10 +24,13 @@ class Surroundings:
         self.veto_deg = max(2 * radius_deg, 1.5)
         """Twice an optimal bin holds 99% of a Gaussian source."""
         self._tally = Tally()
+        self._vector_sum, self._n_events = np.zeros(3), 0
         self._steps: list[tuple[float, int, int]] = []
 
     def add(self, vectors: np.ndarray) -> None:
         """Count events, given as rows along the axes of the map's frame."""
+        self._vector_sum += vectors.sum(axis=0)
+        self._n_events += len(vectors)
         _count(np.ascontiguousarray(vectors), self._tally.counts[USED], self._tally.rings[USED])
 
     def add_exposure(self, zenith_ns: np.ndarray) -> None:
@@ -37,6 +40,10 @@ class Surroundings:
         self._steps.append(
             (zenith_ns.sum() / 3.6e12, self._tally.central(self._radius_deg)[0], n_off)
         )
+
+    def concentration(self) -> float:
+        """The length of the events' mean direction in the map's frame."""
+        return float(np.linalg.norm(self._vector_sum)) / max(self._n_events, 1)
 
     def covers_target(self) -> bool:
         return bool(coverage(self._tally.counts[USED])[self._radius_deg >= DISTANCE_DEG].all())

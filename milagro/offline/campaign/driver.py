@@ -1,6 +1,8 @@
 """Starting or resuming a campaign, and seeing its jobs through."""
 
 import fcntl
+import hashlib
+import json
 import shutil
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,10 +14,13 @@ from rich.console import Console
 from rich.progress import track
 
 from milagro.configs.calibration import Calibration
+from milagro.configs.corrections import Corrections
 from milagro.configs.loading import dump_run_settings
+from milagro.configs.reconstruction_files import digests
+from milagro.configs.response import Response
 from milagro.configs.settings import Settings
 from milagro.daq.playback import check_replay
-from milagro.daq.run_directory import CALIBRATION, Run
+from milagro.daq.run_directory import Run
 from milagro.daq.run_writer import check_vacant
 from milagro.errors import InputError
 from milagro.offline.campaign import replays
@@ -35,20 +40,21 @@ def run_emulation(
     if settings.laser.enabled:
         raise InputError("laser.enabled: a laser run has no sky; take it with `milagro shift`")
     calibration = resolve_calibration(settings)
+    build_emitter(settings)  # refuses what it cannot emulate, before anything is written
+    mark = _digest(_files_behind(settings, calibration))
     if is_campaign(out):
         begun = Campaign(out)
         if (
             begun.sources
             or dump_run_settings(begun.settings) != dump_run_settings(settings)
-            or Calibration.load(out / CALIBRATION).sha256 != calibration.sha256
+            or begun.plan.fingerprint != mark
         ):
             raise _another_campaign(out)
     else:
         check_vacant(out)
-    build_emitter(settings)  # refuses what it cannot emulate, before anything is written
     with workers as execute:
         campaign = (
-            Campaign(out) if is_campaign(out) else Campaign.create(out, settings, calibration)
+            Campaign(out) if is_campaign(out) else Campaign.create(out, settings, calibration, mark)
         )
         with _alone(campaign):
             planned, done = campaign.plan.chunks_gps_ns, campaign.finished()
@@ -69,7 +75,7 @@ def run_replays(
     setups = {name: replay_settings(Run(source), *changes) for name, source in sources.items()}
     for source in sources.values():
         check_replay(Run(source), out)
-    mark = replays.fingerprint(setups)
+    mark = _digest([(dump_run_settings(s), _files_behind(s, c)) for s, c in setups.values()])
     if not is_campaign(out):
         check_vacant(out)
     elif (Campaign(out).sources, Campaign(out).plan.fingerprint) != (sources, mark):
@@ -89,6 +95,20 @@ def run_replays(
             }
             list(_tracked(execute, replays.replay_one, jobs, len(sources), "runs"))
             return finish(campaign)
+
+
+def _files_behind(settings: Settings, calibration: Calibration) -> list[str]:
+    """What the files hold that settings only name. Work with other ones must not be mixed in."""
+    own = settings.reconstruction
+    held = [calibration.sha256, Corrections.load(own.corrections).sha256, *digests(own).values()]
+    if settings.run.fidelity == "fast":
+        areas_m2 = Response.load(settings.sources.response).trigger_area_m2
+        held.append(hashlib.sha256(areas_m2.tobytes()).hexdigest())
+    return held
+
+
+def _digest(texts: object) -> str:
+    return hashlib.sha256(json.dumps(texts).encode()).hexdigest()
 
 
 def _another_campaign(out: Path) -> InputError:

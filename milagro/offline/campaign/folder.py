@@ -29,7 +29,7 @@ class Plan(BaseModel):
     replays: dict[str, str] = {}
     """For a batch of replays: each new run's name, and the run that it is made from."""
     fingerprint: str = ""
-    """Of the replays' settings and calibrations."""
+    """Of the files behind the settings; for replays, of the settings too."""
 
 
 def is_campaign(path: Path) -> bool:
@@ -59,11 +59,15 @@ class Campaign:
         self.sources = self.plan.replays
 
     @classmethod
-    def create(cls, path: Path, settings: Settings, calibration: Calibration) -> Self:
+    def create(
+        cls, path: Path, settings: Settings, calibration: Calibration, fingerprint: str
+    ) -> Self:
         (path / "chunks").mkdir(parents=True)
         calibration.save(path / CALIBRATION)
         (path / CONFIG).write_text(dump_run_settings(settings), encoding="utf-8")
-        return cls._planned(path, Plan(chunks_gps_ns=chunk_spans(settings)))
+        return cls._planned(
+            path, Plan(chunks_gps_ns=chunk_spans(settings), fingerprint=fingerprint)
+        )
 
     @classmethod
     def create_replays(cls, path: Path, replays: dict[str, str], fingerprint: str) -> Self:

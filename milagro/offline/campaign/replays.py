@@ -1,13 +1,11 @@
 """Replaying many runs, each as one job."""
 
-import hashlib
 import shutil
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from milagro.configs.calibration import Calibration
-from milagro.configs.loading import dump_run_settings
 from milagro.configs.settings import Settings
 from milagro.daq.run_directory import Run
 from milagro.online.reprocess import reprocess
@@ -20,12 +18,6 @@ def name_replays(runs: Sequence[Path]) -> dict[str, str]:
         names = (source.name, *(f"{source.name}-{n}" for n in range(2, len(runs) + 2)))
         replays[next(name for name in names if name not in replays)] = str(source)
     return replays
-
-
-def fingerprint(setups: Mapping[str, tuple[Settings, Calibration]]) -> str:
-    """Changes if any replay would come out differently, so that a batch is not resumed so."""
-    described = (dump_run_settings(each) + constants.sha256 for each, constants in setups.values())
-    return hashlib.sha256("".join(described).encode()).hexdigest()
 
 
 def replay_one(source: str, settings: Settings, calibration: Calibration, out: Path) -> None:

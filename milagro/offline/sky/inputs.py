@@ -1,6 +1,7 @@
 """Runs, campaigns and event lists, opened together and checked against each other."""
 
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from milagro.offline.event_lists.event_list import EventList
 
 _CUTS = ("min_n_fit", "max_zenith_deg", "min_compactness", "min_gamma_score")
+_ACCEPTANCE = ("trigger", "detector", "showers", "reconstruction.chain", "sources.restrict")
 _RUN_COLUMNS = ("time_gps_ns", "ra_deg", "dec_deg", "hour_angle_deg", "declination_deg")
 
 
@@ -68,6 +70,7 @@ class Inputs:
         self.site = self._common_site(site)
         if len(self.emulated) + len(self.lists) > 1:
             self._require_one_clock()
+            self._note_differences()
 
     @property
     def settings(self) -> Settings | None:
@@ -99,6 +102,15 @@ class Inputs:
                 raise InputError(
                     f"{run.path}: its restricted sky moves every {own_s} s, so analysis.window_s "
                     "must divide that"
+                )
+
+    def _note_differences(self) -> None:
+        for other in self.emulated[1:]:
+            first, own = self.emulated[0].settings, other.settings
+            if names := [n for n in _ACCEPTANCE if attrgetter(n)(own) != attrgetter(n)(first)]:
+                self.notes.append(
+                    f"{other.path}: its {names[0]} differs from the first input's. A window that "
+                    "they share has a biased background, and a flux assumes the first's detector."
                 )
 
     def claim(self, source: Path, live: np.ndarray) -> None:

@@ -65,7 +65,7 @@ def obstacle(
     if drift > max(0.05, 5 * chance):
         return REGION
     if np.average(n, weights=n) < MIN_WINDOW_EVENTS:
-        return "The events are too sparse for direct integration"
+        return "The events are few in each window"
     return ""
 
 

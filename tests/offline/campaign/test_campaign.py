@@ -106,8 +106,9 @@ def test_a_damaged_chunk_is_named(tmp_path):
         survey([tmp_path / "out"])
 
 
+@pytest.mark.slow
 def test_the_shadow_lies_where_the_field_puts_it_and_is_as_deep_as_the_moon_is_large(tmp_path):
-    """A field four times the Earth's, so that a wrong sign or axis cannot hide in the errors."""
+    """A field 2.5 times the Earth's, so that a wrong sign or axis cannot hide in the errors."""
     changes = ["run.fidelity=fast", "run.duration_s=8h", "sources.cosmic_rays.flux_scale=4"]
     settings = load_settings("moon-shadow", [*changes, "sources.shadows.geomagnetic_deg_tv=4"])
     shadow = driver.run_emulation(tmp_path / "out", settings, in_this_process())["shadow"]

@@ -16,7 +16,7 @@ from milagro.offline.commands.sky import sky
 from milagro.offline.sky import time_order
 from milagro.offline.survey import survey
 from milagro.sky.coordinates import separation_deg, to_equatorial, to_horizontal
-from milagro.sky.ephemeris import CRAB_DEG
+from milagro.sky.ephemeris import CRAB_DEG, track
 from milagro.sky.time import HOUR_NS, utc_datetime
 from tests.sky.toy_sky import NOON_NS, SITE, WINDOW_NS, background, mapped
 
@@ -129,8 +129,8 @@ def hawc(public_data):
     return public_data / "hawc" / "EventList_Crab_fHitbin5GP.fits.gz"
 
 
-def test_hawcs_events_show_the_crab(hawc, tmp_path, capsys):
-    sky(hawc, target="83.6331,22.0145", radius="0.5", out=tmp_path / "crab", json=True)
+def test_hawcs_events_show_the_crab(hawc, capsys):
+    sky(hawc, target="crab", radius="0.5", json=True)
     result = json.loads(capsys.readouterr().out)
     assert result["n_on"] == 374
     assert result["n_background"] == pytest.approx(170, abs=3)
@@ -139,11 +139,33 @@ def test_hawcs_events_show_the_crab(hawc, tmp_path, capsys):
         separation_deg(result["highest"]["ra_deg"], result["highest"]["dec_deg"], *CRAB_DEG) < 0.2
     )
 
+
+@pytest.mark.slow
+def test_the_folder_holds_the_result_and_maps_that_astropy_places(hawc, tmp_path, capsys):
+    sky(hawc, target="83.6331,22.0145", radius="0.5", out=tmp_path / "crab", json=True)
+    result = json.loads(capsys.readouterr().out)
     assert json.loads((tmp_path / "crab" / "result.json").read_text()) == result
     u, header = fits.getdata(tmp_path / "crab" / "83.6331_22.0145.fits", "U", header=True)
     peak = WCS(header).array_index_to_world(*np.unravel_index(np.nanargmax(u), u.shape))
     assert separation_deg(peak.ra.deg, peak.dec.deg, *CRAB_DEG) < 0.2
     assert fits.getdata(tmp_path / "crab" / "all_sky.fits")["COUNTS"].sum() == 13985
+
+
+def test_a_fixed_region_says_nothing_of_the_sun_that_passes_through_it(hawc):
+    with pytest.raises(InputError, match="only passes through"):
+        survey([hawc], ["sun"])
+
+
+def test_a_list_cut_around_the_moving_moon_is_mapped_from_its_surroundings(tmp_path):
+    events = toy_events(30)
+    moon = track(SITE, "moon", events.time_gps_ns)
+    apart_deg = separation_deg(events.hour_angle_deg, events.declination_deg, *moon[:2])
+    found = survey([list_of(tmp_path / "moon.parquet", events[apart_deg < 4.5])], ["moon"])
+    assert found.method == "surroundings"
+    assert found.maps["moon"].n_on == np.sum(
+        events.selected & (apart_deg < 1.26) & (moon.zenith_deg < 45)
+    )
+    assert abs(found.maps["moon"].u) < 3
 
 
 def test_hawcs_events_give_the_same_as_bare_text_and_count_once(hawc, tmp_path):
