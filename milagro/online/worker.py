@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from milagro.configs.calibration import Calibration
-from milagro.configs.geometry import N_CHANNELS
 from milagro.configs.settings import Settings
 from milagro.daq.frames import split_frames
 from milagro.daq.link import Link
 from milagro.daq.messages import Message, prefixed
 from milagro.daq.protocol import fingerprint
-from milagro.daq.raw import RISING, TRIGGER_COUNT, RawEvents
+from milagro.daq.raw import RawEvents
 from milagro.daq.tasks import until_one_ends
 from milagro.online.chain import Chain, Reconstruction
+from milagro.online.trial import trial_events
 from milagro.sky.time import gps_ns
 
 CREDIT = 3
@@ -65,7 +65,7 @@ class Worker:
         steps: dict[str, Step] = {"unpack": _unpack}
         steps |= {name: _on_value(function) for name, function in chain.stages}
         steps["report"] = _report
-        trial = _flat_shower(gps_ns(self._settings.run.start))
+        trial = trial_events(gps_ns(self._settings.run.start))
         task = Task(Message("raw", {"sample": True}, trial.columns()))
         for step in steps.values():
             task.value = step(task)
@@ -123,18 +123,3 @@ def _report(task: Task) -> dict[str, np.ndarray]:
         columns |= prefixed("display.", reconstruction.display(row).columns())
         columns |= prefixed("raw.", reconstruction.raw[row : row + SAMPLED_EVENTS].columns())
     return columns
-
-
-def _flat_shower(time_gps_ns: int) -> RawEvents:
-    """One event with the same small pulse in every channel."""
-    return RawEvents(
-        event=np.zeros(1, np.int64),
-        time_gps_ns=np.array([time_gps_ns], np.int64),
-        trigger=np.zeros(1, np.uint8),
-        tag=np.zeros(1, np.uint32),
-        train_offsets=np.array([0, N_CHANNELS], np.uint32),
-        edge_offsets=np.array([0, 2 * N_CHANNELS], np.uint32),
-        channel=np.arange(N_CHANNELS, dtype=np.uint16),
-        n_edges=np.full(N_CHANNELS, 2, np.uint8),
-        edges=np.array([TRIGGER_COUNT | RISING, TRIGGER_COUNT + 300] * N_CHANNELS, np.uint16),
-    )
