@@ -20,6 +20,8 @@ COMMANDS = {
     "export": ("offline.commands.export", "Write a run's events for other tools."),
     "calibrate": ("offline.commands.calibrate", "Fit the detector's constants to a laser run."),
     "corrections": ("offline.commands.corrections", "Derive the shower-front corrections."),
+    "train": ("offline.commands.train", "Train the improved reconstruction on simulation."),
+    "compare": ("offline.commands.compare", "Compare two reconstructions of one run."),
     "response": ("offline.commands.response", "Measure effective area and point spread."),
     "validate": ("offline.commands.validate", "Compare the emulator with published figures."),
     "neutralino": ("offline.commands.neutralino", "Simulate neutralinos captured by the Sun."),

@@ -12,8 +12,7 @@ from milagro.offline.validation.figure import Estimate, Figure, median, percent_
 from milagro.offline.validation.sample import MEDIAN_PER_SIGMA, Sample
 from milagro.online.edge_finder import Verdict
 
-ZENITH_BANDS_DEG = (0, 10, 20, 30, 40)
-"""They stop short of the cut at 45°, which would itself bias the events that pass it."""
+ZENITH_BANDS_DEG = (0, 10, 20, 30, 45)
 AZIMUTH_BANDS_DEG = (0, 60, 120, 180, 240, 300, 360)
 N_FIT_BINS = (20, 45, 60, 80, 110, 150, 220, 450)
 SUN_BIN_HZ = 137211 / (1164.7 * 3600)
@@ -71,16 +70,18 @@ def headline_figures(rays: Sample, gammas: Sample, flux: CosmicRaySettings) -> l
 
 
 def bias_by_band(gammas: Sample) -> list[tuple[str, Estimate, Estimate]]:
-    """The median pointing error in zenith and in azimuth, for each band of true direction."""
+    """The median pointing error in zenith and in azimuth, for each band of true direction.
+
+    The cut on the reconstructed zenith angle is left out, because it is itself a bias.
+    """
     down_deg, across_deg = gammas.offsets_deg
     truth, rows = gammas.truth, []
-    usable = gammas.events.selected & (truth.zenith_deg < ZENITH_BANDS_DEG[-1])
     for name, angle_deg, edges in (
         ("zenith", truth.zenith_deg, ZENITH_BANDS_DEG),
         ("azimuth", truth.azimuth_deg, AZIMUTH_BANDS_DEG),
     ):
         for low, high in pairwise(edges):
-            band = usable & (angle_deg >= low) & (angle_deg < high)
+            band = gammas.before_zenith_cut & (angle_deg >= low) & (angle_deg < high)
             rows.append((f"{name} {low}–{high}°", median(down_deg[band]), median(across_deg[band])))
     return rows
 

@@ -145,8 +145,8 @@ def _areas(page: Page, study: Study) -> None:
 def _corsika(page: Page, c: Comparison) -> None:
     r_m = np.sqrt(EDGES_M[1:] * EDGES_M[:-1])
     caption = (
-        f"{c.file}: {c.description}. Muons per shower: {c.corsika.muons:.4g} ± "
-        f"{c.muons_error:.2g} in CORSIKA, {c.built_in.muons:.4g} built in."
+        f"{c.file}: {c.description}. Muons per shower: {c.corsika.muons:.1f} ± "
+        f"{c.muons_error:.1f} in CORSIKA, {c.built_in.muons:.1f} built in."
     )
     with page.plot(caption, columns=2) as (density, delay):
         density.errorbar(r_m, c.corsika.density_m2, c.density_error_m2, fmt="o", label="CORSIKA")

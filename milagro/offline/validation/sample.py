@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from milagro.configs.settings import Settings
-from milagro.daq.events import Events, Truth
+from milagro.daq.events import Events, Truth, passes_cuts
 from milagro.offline.constants import resolve_calibration
 from milagro.offline.samples import pointing_errors_deg, simulate
 from milagro.online.chain import Chain, Reconstruction
@@ -29,6 +29,8 @@ class Sample:
     """The angle between the fits to the odd and to the even channels."""
     before_gamma_cut: np.ndarray
     """Which events pass the cuts on the fit and on zenith angle."""
+    before_zenith_cut: np.ndarray
+    """Which pass the cut on the fit and the gamma/hadron cut."""
 
     @cached_property
     def offsets_deg(self) -> tuple[np.ndarray, np.ndarray]:
@@ -68,4 +70,7 @@ def take_sample(settings: Settings, seconds: float, title: str) -> Sample:
         half_split_deg=np.concatenate(splits),
         before_gamma_cut=(events.n_fit >= cuts.min_n_fit)
         & (events.zenith_deg < cuts.max_zenith_deg),
+        before_zenith_cut=passes_cuts(
+            cuts, events.n_fit, events.compactness, 0 * events.zenith_deg, events.gamma_score
+        ),
     )

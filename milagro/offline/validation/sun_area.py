@@ -50,7 +50,7 @@ def area_figures(settings: Settings, zenith_deg: np.ndarray, n_events: int) -> l
         target = (thesis / FACTOR, thesis * FACTOR) if checked else None
         return (
             figure("area", "Gamma area after cuts", selected, target),
-            figure("bin_area", "Of that, within the Sun's bin", in_bin, None),
+            figure("bin_area", "Gamma area in the Sun's bin", in_bin, None),
         )
 
     pairs = list(on_all_cores(measure, enumerate(THESIS_AREA_M2), "Following the Sun"))
