@@ -39,10 +39,10 @@ def stage_path(stage: UserStage) -> Path:
 def digests(settings: ReconstructionSettings) -> dict[str, str]:
     """What the files hold, by setting, wherever they are. Empty for those that are not used."""
     model = [model_path(settings.model)] if settings.chain == "improved" else []
-    return {"model": _digest(model), "stage_files": _digest([*map(stage_path, settings.stages)])}
+    return {"model": digest(model), "stage_files": digest([*map(stage_path, settings.stages)])}
 
 
-def _digest(paths: list[Path]) -> str:
+def digest(paths: list[Path]) -> str:
     content = b"".join(path.read_bytes() for path in paths)
     return hashlib.sha256(content).hexdigest()[:12] if paths else ""
 

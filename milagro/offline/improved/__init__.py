@@ -1,0 +1,1 @@
+"""Training the improved chain, and comparing reconstructions."""
