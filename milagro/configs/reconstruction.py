@@ -45,7 +45,7 @@ class FitSettings(Section):
 class UserStage(Section):
     function: str
     """`FILE:FUNCTION`. FILE.py is looked for only in the folders that MILAGRO_STAGES names."""
-    after: Literal["edge_finder", "calibration", "core", "plane_fit", "gamma_hadron", "sky"] = "sky"
+    after: Literal["edge_finder", "calibration", "core", "plane_fit", "gamma_hadron", "sky"]
     """The stage that it follows, and whose result it may replace."""
 
     @field_validator("function")

@@ -14,6 +14,7 @@ import numpy as np
 from milagro.configs.geometry import N_CHANNELS
 from milagro.configs.reconstruction import UserStage
 from milagro.configs.reconstruction_files import stage_path
+from milagro.configs.text import read_text
 from milagro.daq.columns import Batch
 from milagro.daq.events import Status
 from milagro.errors import InputError
@@ -61,8 +62,9 @@ def _load(path: Path) -> ModuleType:
     # Not by `import`, which would write bytecode into a run, and let the file hide a real module.
     module = ModuleType(f"milagro_stage_{path.stem}")
     module.__file__, sys.modules[module.__name__] = str(path), module
+    source = read_text(path)
     with _blaming(path):
-        exec(compile(path.read_bytes(), str(path), "exec"), module.__dict__)
+        exec(compile(source, str(path), "exec"), module.__dict__)
     return module
 
 

@@ -49,7 +49,7 @@ def _filter(
     pe: np.ndarray,
 ) -> tuple:
     new_top_end, new_offsets = np.empty_like(top_end), np.zeros_like(offsets)
-    kept, n = np.empty(len(pe) + 1, np.uint32), 0
+    new_channel, kept, n = np.empty_like(channel), np.empty((4, len(pe)), f32), u64(0)
     against, witnesses = np.empty(N_CHANNELS, f32), np.empty((4, N_WITNESSES), f32)
     for event in range(len(top_end)):
         first, n_top = u64(offsets[event]), top_end[event] - offsets[event]
@@ -71,10 +71,12 @@ def _filter(
             against[i] = _contradictions(witnesses, x_m[hit], y_m[hit], dz_m2, time_ns[hit])
         for layer, (start, stop) in enumerate(((0, n_top), (n_top, n_hits))):
             for i in range(u64(start), u64(stop)):
-                kept[n] = first + i
-                n += against[i] <= f32(n_heard / 4)
+                hit = first + i
+                new_channel[n], kept[0, n], kept[1, n] = channel[hit], x_m[hit], y_m[hit]
+                kept[2, n], kept[3, n] = time_ns[hit], pe[hit]
+                n += u64(against[i] <= f32(n_heard / 4))
             if layer == 0:
                 new_top_end[event] = n
         new_offsets[event + 1] = n
-    rows = kept[:n]
-    return new_top_end, new_offsets, channel[rows], x_m[rows], y_m[rows], time_ns[rows], pe[rows]
+    columns = (new_channel[:n], kept[0, :n], kept[1, :n], kept[2, :n], kept[3, :n])
+    return (new_top_end, new_offsets, *columns)

@@ -24,8 +24,8 @@ from milagro.online.improved.geometry import MAX_CORE_M, from_axis, shortening
 from milagro.online.improved.network import Perceptron
 from milagro.online.plane_fit import Planes
 
-MAX_PASSES = 8
-SETTLED = 0.05
+MAX_PASSES = 6
+SETTLED = 0.25
 """A fit ends when a pass gains less log-likelihood than this."""
 DISTANCE_ERROR = 0.25
 """How well the network knows a core's distance, as a share of it."""

@@ -18,8 +18,8 @@ from milagro.online.improved.core_fit import FittedCores
 from milagro.online.improved.geometry import from_axis, shortening
 from milagro.online.plane_fit import Planes
 
-MAX_PASSES = 10
-SETTLED = 0.05
+MAX_PASSES = 8
+SETTLED = 0.1
 """A fit ends when a pass gains less log-likelihood than this."""
 FITTED_WIDTHS = 3.0
 """No hit is cut, but `n_fit` counts only those within this many widths of the front."""

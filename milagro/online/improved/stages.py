@@ -37,6 +37,7 @@ def improve(
     def gamma_hadron(batch: Reconstruction) -> Reconstruction:
         batch.features = measure_features(batch.hits, batch.cores, batch.front, batch.planes)
         batch.gamma_score = (1 + np.tanh(ln_odds(batch.features) / 2)) / 2
+        batch.energy_tev = 10 ** log_energy(batch.features)
         return thesis["gamma_hadron"](batch)
 
     return {
@@ -47,6 +48,5 @@ def improve(
         "core": filling("cores", lambda b: fit_core(b.hits, b.planes)),
         "plane_fit": plane_fit,
         "gamma_hadron": gamma_hadron,
-        "energy": filling("energy_tev", lambda b: 10 ** log_energy(b.features)),
         "sky": thesis["sky"],
     }
