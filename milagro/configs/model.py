@@ -124,6 +124,8 @@ class Model(Section):
             cause = first["msg"].removeprefix("Value error, ")
             where = ".".join(map(str, first["loc"]))
             raise InputError(f"{path}: not a sound model: {where}: {cause}") from None
+        except json.JSONDecodeError as error:
+            raise InputError(f"{path}: not a model, for it is not valid JSON: {error}") from None
         except (ValueError, KeyError, TypeError, RecursionError):
             raise InputError(
                 f"{path}: not a model from `milagro train`, or a damaged one"

@@ -52,7 +52,9 @@ def keep_with_run(settings: ReconstructionSettings, run: Path) -> Reconstruction
     for path in map(stage_path, settings.stages):
         (run / RUN_STAGES).mkdir(exist_ok=True)
         shutil.copyfile(path, run / RUN_STAGES / path.name)
-    if settings.chain != "improved":
+    # The thesis's chain has no use for a named model, but a replay of its run may have.
+    named = settings.model != "default" and Path(settings.model).is_file()
+    if not (named or settings.chain == "improved"):
         return settings
     shutil.copyfile(model_path(settings.model), run / RUN_MODEL)
     return settings.model_copy(update={"model": RUN_MODEL})

@@ -116,7 +116,7 @@ def _measure(hits: tuple, plane_ns: np.ndarray, east: np.ndarray, north: np.ndar
             cos_zenith=np.sqrt(1 - east[event] ** 2 - north[event] ** 2),
             uphill=(east[event] * centroid_x + north[event] * centroid_y) / (root_offset + 0.1),
             faint_scatter_ns=(scatter - bright_scatter) / (n - bright + 0.1),
-            bright_scatter_ns=bright_scatter / (bright + 0.1),
+            bright_scatter_ns=np.float64(bright_scatter) / (bright + 0.1),
             prompt_share=prompt / n,
             early_share=early / n,
             late_share=late / n,

@@ -64,12 +64,12 @@ class FrontFitter:
 
 
 @inlined
-def _delay_ns(table: np.ndarray, i: u64, r_m: f32) -> f32:
+def _delay_ns(table: np.ndarray, i: int, r_m: f32) -> f32:
     return table[_DELAY, i] + r_m * (table[_DELAY + 1, i] + r_m * table[_DELAY + 2, i])
 
 
 @inlined
-def _plane_ns(table: np.ndarray, i: u64, t0: f32, east: f32, north: f32) -> f32:
+def _plane_ns(table: np.ndarray, i: int, t0: f32, east: f32, north: f32) -> f32:
     return t0 - (east * table[_X, i] + north * table[_Y, i]) * f32(1 / LIGHT_M_PER_NS)
 
 
@@ -165,7 +165,7 @@ def _fit(hits: tuple, cores: tuple, guess: tuple, by_charge: np.ndarray, min_hit
         first, n_top = u64(offsets[event]), top_end[event] - offsets[event]
         n_hits, padded = offsets[event + 1] - offsets[event], -(-n_top // _LANES) * _LANES
         for i in range(u64(max(n_hits, padded))):
-            hit = first + min(i, u64(n_hits - 1))
+            hit = first + (i if i < u64(n_hits) else u64(0))  # the padding has no weight
             charge = np.uint32(min(max(pe[hit], f32(0)) * f32(STEPS_PER_PE), f32(N_STEPS - 1)))
             for curve in range(_N_CURVES):
                 table[curve, i] = by_charge[charge, curve]

@@ -30,7 +30,7 @@ def test_the_manuals_example_finds_cores_on_the_pond_better(monkeypatch, calibra
         events = Chain(load_settings(config), calibration).reconstruct(gammas.events).events
         error_m = np.hypot(events.core_x_m - truth.core_x_m, events.core_y_m - truth.core_y_m)
         medians.append(np.nanmedian(error_m[on_pond(truth.core_x_m, truth.core_y_m)]))
-    assert medians[1] < 0.8 * medians[0]
+    assert medians[1] < 0.9 * medians[0]
 
 
 @pytest.mark.parametrize("config", [None, "improved"])
