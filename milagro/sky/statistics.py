@@ -54,6 +54,6 @@ def gaussian_warning(n_on: float, n_background: float, alpha: float) -> str:
     if max(abs(u_statistic(n_on, n_background, alpha)), 2.0) <= trusted:
         return ""
     return (
-        f"With so few counts U is Gaussian only up to about {trusted:.1f}; "
+        f"At these counts U is Gaussian only up to about {trusted:.1f}; "
         "beyond that, do not read it as a probability."
     )

@@ -1,6 +1,7 @@
 """A finished campaign's maps, summary and report."""
 
 import json
+import math
 from collections import Counter
 from datetime import date
 from typing import Any
@@ -15,6 +16,7 @@ from milagro.offline.campaign.folder import FORMAT, Campaign
 from milagro.offline.sky import document, figures, report
 from milagro.offline.survey import Survey, survey
 from milagro.sky import spans
+from milagro.sky.statistics import THESIS_ALPHA, sigma_counts
 from milagro.sky.time import SECOND_NS, utc_datetime, utc_text
 
 THESIS_PERIOD = date(2000, 7, 19), date(2001, 9, 10)
@@ -119,12 +121,19 @@ def _add_thesis(page: Page, found: Survey) -> None:
     for name, (hours, n_on, n_background, u) in THESIS.items():
         ours, label = found.maps[name], document.title(name)
         rate_hz = ours.n_on / 3600 / ours.exposure_hours if ours.exposure_hours else None
+        scaled = ours.u and ours.u * math.sqrt(n_on / max(ours.n_on, 1))
         rows += [
             [f"{label}: hours", ours.exposure_hours, hours],
             [f"{label}: on", ours.n_on, n_on],
             [f"{label}: background", ours.n_background, n_background],
             [f"{label}: rate in the bin, Hz", rate_hz, n_on / 3600 / hours],
+            [
+                f"{label}: deficit",
+                _deficit(ours.n_on, ours.n_background, ours.alpha),
+                _deficit(n_on, n_background, THESIS_ALPHA),
+            ],
             [f"{label}: U", ours.u, u],
+            [f"{label}: U, scaled to the thesis's counts", scaled, u],
         ]
     lowest = found.maps["moon_day"].lowest()
     rows.append(["Moon by day: lowest U within 5°", lowest and lowest.u, THESIS_LOWEST_MOON_U])
@@ -134,6 +143,13 @@ def _add_thesis(page: Page, found: Survey) -> None:
         "left out calibration runs and unstable periods, and each U has a spread of 1 by chance.",
     )
     page.table(["", "Emulated", "Thesis"], rows)
+
+
+def _deficit(n_on: float, n_background: float | None, alpha: float | None) -> str | None:
+    if n_background is None or alpha is None:
+        return None
+    error = sigma_counts(n_on, n_background, alpha) / n_background
+    return f"{1 - n_on / n_background:.2%} ± {error:.2%}"
 
 
 def _add_shadow(page: Page, found: Survey, seen: shadow.Shadow, expected: np.ndarray) -> None:
