@@ -1,10 +1,12 @@
 """`milagro limits`."""
 
 import json as json_format
-import sys
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
+
+from rich.console import Console
+from rich.text import Text
 
 from milagro.configs.flags import Switch
 from milagro.configs.neutralino import MASSES_TEV, load_yields, shipped_yields
@@ -72,7 +74,8 @@ def limits(
 
     with result_folder(out) if out else nullcontext() as folder:
         if counts is None:
-            seen = observation.from_folders(runs, lambda doing: print(doing, file=sys.stderr))
+            with Console(stderr=True).status("Reading") as status:
+                seen = observation.from_folders(runs, lambda doing: status.update(Text(doing)))
         else:
             seen = observation.from_counts(
                 *observation.parse_counts(counts),

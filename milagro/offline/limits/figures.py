@@ -13,6 +13,7 @@ from milagro.offline.limits.cross_sections import Model
 from milagro.offline.limits.result import CHANNELS
 from milagro.offline.neutralino.figures import FLUX_UNIT, mass_axis
 
+_NOTHING = "no result: the report says why"
 LABELS = {
     "flux": f"Flux, {FLUX_UNIT}",
     "cross_section": "Cross-section × photons per neutralino, cm²",
@@ -22,7 +23,8 @@ LABELS = {
 def draw_against_mass(axes: Axes, result: dict[str, Any], channel: str, quantity: str) -> None:
     """`quantity` is `flux` or `cross_section`."""
     masses_tev = _column(result, "mass_tev")
-    axes.plot(*_thesis_curve(channel, quantity), "s--", color=ORANGE, label="thesis's limit", ms=6)
+    theirs = "thesis's limit" if quantity == "flux" else "thesis's limit, by its own model"
+    axes.plot(*_thesis_curve(channel, quantity), "s--", color=ORANGE, label=theirs, markersize=6)
     if result["outcome"] == "excess":
         values = _column(result, f"{channel}_{quantity}")
         errors = values * result["n_excess_error"] / result["n_excess"]
@@ -38,16 +40,17 @@ def draw_against_mass(axes: Axes, result: dict[str, Any], channel: str, quantity
         axes.plot(masses_tev, values, "o-", color=INK, linewidth=1, label="this limit")
     axes.set(yscale="log", ylabel=LABELS[quantity])
     if np.isnan(values).all():
-        axes.text(0.5, 0.5, "none: see the remarks", ha="center", transform=axes.transAxes)
+        axes.text(0.5, 0.5, _NOTHING, ha="center", transform=axes.transAxes)
     elif result["outcome"] == "limit":
         top = 3 * axes.get_ylim()[1]
         axes.fill_between(masses_tev, values, top, color=INK, alpha=0.07, lw=0, label="excluded")
         axes.set_ylim(top=top)
     mass_axis(axes)
-    source = "by flux" if quantity == "flux" else f"by the {result['model']} model"
-    axes.set_title(f"{channel.capitalize()}, {source}")
+    shown = "flux" if quantity == "flux" else f"cross-section, {result['model']} model"
+    axes.set_title(f"{channel.capitalize()} {shown}")
     axes.legend(loc="upper right" if quantity == "flux" else "best")
     axes.grid()
+    axes.set_axisbelow(True)
 
 
 def draw_joint(axes: Axes, result: dict[str, Any], quantity: str) -> None:
@@ -57,7 +60,7 @@ def draw_joint(axes: Axes, result: dict[str, Any], quantity: str) -> None:
     axes.set_title(LABELS[quantity])
     axes.set(xlabel="Line", ylabel="Continuum")
     if not known.any():
-        axes.text(0.5, 0.5, "none: see the remarks", ha="center", transform=axes.transAxes)
+        axes.text(0.5, 0.5, _NOTHING, ha="center", transform=axes.transAxes)
         return
     share = 1 / (1 + np.exp(np.linspace(-25, 25, 301)))
     colours = colormaps[SEQUENTIAL](np.linspace(0, 0.9, known.sum()))

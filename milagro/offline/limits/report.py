@@ -7,8 +7,10 @@ from typing import Any
 from milagro.monitoring import plots
 from milagro.monitoring.pages import Badge, Page
 from milagro.offline.ecsv import write_ecsv
+from milagro.offline.limits import thesis
 from milagro.offline.limits.result import CHANNELS, COLUMNS
 from milagro.offline.terminal_table import print_table
+from milagro.sky.statistics import DISCOVERY_U, POWER_U
 
 _SHOWN = {
     "limit": {
@@ -102,7 +104,18 @@ def _table(result: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
     ]
 
 
-def _remarks(result: dict[str, Any]) -> list[str]:
+def _against_thesis(result: dict[str, Any]) -> list[str]:
+    if result["outcome"] != "limit":
+        return []
+    limit_u = DISCOVERY_U + result["shadow_u"] + POWER_U
+    events, margin = result["n_upper"] / thesis.N_UPPER, limit_u / thesis.LIMIT_U
     return [
+        f"The limit in events is {events:.2f} times the thesis's: {events / margin:.2f} from the "
+        f"background's spread, {margin:.2f} from the shadow. The rest of each ratio is exposure."
+    ]
+
+
+def _remarks(result: dict[str, Any]) -> list[str]:
+    return _against_thesis(result) + [
         f"{row['mass_tev']:g} TeV: {row['remark']}." for row in result["masses"] if row["remark"]
     ]

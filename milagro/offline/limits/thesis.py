@@ -12,6 +12,7 @@ MAX_ZENITH_DEG = 45.0
 SUN_HOURS = 1164.7
 DAYTIME_MOON = MoonShadow(lowest_u=-3.3, exposure_hours=423.5)
 N_UPPER = 4791.0
+LIMIT_U = 12.5
 BIN_RADIUS_DEG = 1.26
 
 EXPOSURES_CM2_S = {

@@ -21,7 +21,6 @@ def noons(line_flux_cm2_s, seed, days=DAYS):
         f"run.seed={seed}",
         f"sources.solar.line_flux_cm2_s={line_flux_cm2_s}",
         "sources.shadows.enabled=false",
-        "sources.restrict.margin_deg=6",
         'sources.restrict.targets=["sun"]',
     ]
     settings = load_settings("solar-signal", overrides)
