@@ -24,6 +24,10 @@ def worker(time_s, latency_s, cpu_share, state="ready"):
     )
 
 
+BACKLOG = RoleStatus(role="recorder", name="recorder", pid=2, state="ready", queue=40)
+QUICK_PEER = worker(1, 0.02, 0.05).model_copy(update={"name": "reconstructor-2"})
+
+
 def losing(time_s, share):
     n = round(1000 * time_s)
     return Counts(triggered=n, dead_time={"pipeline_full": round(share * n)})
@@ -33,9 +37,11 @@ def losing(time_s, share):
     ("fields_at", "kinds"),
     [
         (lambda t: {"roles": [worker(t, 0.02, 0.05)]}, []),
-        (lambda t: {"roles": [worker(t, 0.6, 0.02)]}, ["slow_worker"]),
-        (lambda t: {"roles": [worker(t, 0.6, 0.9)]}, []),  # flat out, at full speed
-        (lambda t: {"roles": [worker(t, 0.6, 0.0)], "state": "paused"}, []),
+        (lambda t: {"roles": [BACKLOG, worker(t, 0.6, 0.02)]}, ["slow_worker"]),
+        (lambda t: {"roles": [QUICK_PEER, worker(t, 0.6, 0.02)]}, ["slow_worker"]),
+        (lambda t: {"roles": [worker(t, 0.6, 0.1)]}, []),  # a crowded machine; it keeps up
+        (lambda t: {"roles": [BACKLOG, worker(t, 0.6, 0.9)]}, []),  # flat out, at full speed
+        (lambda t: {"roles": [BACKLOG, worker(t, 0.6, 0.0)], "state": "paused"}, []),
         (lambda t: {"roles": [worker(t, 0.0, 0.0, "lost")]}, ["role_lost"]),
         (lambda t: {"counts": losing(t, 0.2)}, ["dead_time"]),
         (lambda t: {"counts": losing(t, 0.01)}, []),

@@ -9,6 +9,8 @@ SLOW_S = 0.4
 """A healthy worker answers within some tens of milliseconds."""
 STALLED_CPU = 0.15
 """A worker that uses more of a core is busy, not stalled; if that costs data, dead time shows."""
+BACKLOG_BATCHES, OUTPACED = 5, 5.0
+"""A slow worker matters if so many batches wait, or if another is so many times quicker."""
 DEAD_FRACTION = 0.05
 
 
@@ -34,7 +36,7 @@ class PipelineCheck:
         for role in status.roles:
             if role.state == "lost":
                 findings.append(Finding("role_lost", role.name, "It sends no heartbeat."))
-            elif role.name in earlier and _is_slow(earlier[role.name], role, wall_s):
+            elif _is_slow(earlier.get(role.name), role, wall_s) and _holds_up(role, status):
                 evidence = (
                     f"A batch takes it {role.latency.recent_s:.1f} s; "
                     f"the recorder's buffer is {status.buffer_fraction:.0%} full."
@@ -48,7 +50,17 @@ def find_low_disk(status: RunStatus) -> list[Finding]:
     return [Finding("low_disk", "", evidence)] if status.disk.low else []
 
 
-def _is_slow(before: RoleStatus, now: RoleStatus, wall_s: float) -> bool:
+def _holds_up(worker: RoleStatus, status: RunStatus) -> bool:
+    """On a crowded machine every role is slow, and the worker still keeps up with the source."""
+    waiting = sum(role.queue for role in status.roles if role.role == "recorder")
+    peers = [r for r in status.roles if r.role == "reconstructor" and r.state == "ready"]
+    quickest_s = min(peer.latency.recent_s for peer in peers if peer.batches or peer is worker)
+    return waiting >= BACKLOG_BATCHES or worker.latency.recent_s > OUTPACED * quickest_s
+
+
+def _is_slow(before: RoleStatus | None, now: RoleStatus, wall_s: float) -> bool:
+    if before is None:
+        return False
     working = now.state == "ready" and (now.queue > 0 or now.batches > before.batches)
     stalled = now.cpu_s - before.cpu_s < STALLED_CPU * wall_s
     return now.role == "reconstructor" and working and stalled and now.latency.recent_s > SLOW_S
