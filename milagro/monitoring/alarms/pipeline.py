@@ -9,7 +9,7 @@ SLOW_S = 0.4
 """A healthy worker answers within some tens of milliseconds."""
 STALLED_CPU = 0.15
 """A worker that uses more of a core is busy, not stalled; if that costs data, dead time shows."""
-BACKLOG_BATCHES, OUTPACED = 5, 5.0
+BACKLOG_BATCHES, OUTPACED = 4, 5.0
 """A slow worker matters if so many batches wait, or if another is so many times quicker."""
 DEAD_FRACTION = 0.05
 
