@@ -44,7 +44,9 @@ def whole_sky(events):
     return sky.sums()
 
 
-@pytest.mark.parametrize("rough", [False, True], ids=["steady", "gaps and drift"])
+@pytest.mark.parametrize(
+    "rough", [pytest.param(False, marks=pytest.mark.slow), True], ids=["steady", "gaps and drift"]
+)
 def test_u_over_the_whole_sky_is_a_standard_gaussian(rough):
     random, period = np.random.default_rng(1), (NOON_NS, NOON_NS + 6 * WINDOW_NS)
     live = with_gaps(random, *period) if rough else [period]

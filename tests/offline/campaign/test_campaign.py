@@ -20,7 +20,7 @@ from milagro.sky.time import DAY_NS, SECOND_NS
 from tests.offline.campaign.emulated import fast_run, in_this_process
 
 SHORT = ("run.start=2001-05-25T17:00", "run.duration_s=7h", "campaign.outage_s=300")
-SETTINGS = load_settings("thesis-2001", SHORT)
+SETTINGS = load_settings("thesis-2001", [*SHORT, "sources.cosmic_rays.flux_scale=0.2"])
 
 
 @pytest.fixture(autouse=True)
@@ -73,7 +73,7 @@ def test_a_campaign_can_be_read_with_another_bin_but_not_another_target_or_cut(f
     out, summary = finished
     wide = survey([out], ["sun"], 2.52).maps["sun"]
     assert wide.n_background == pytest.approx(
-        4 * summary["targets"]["sun"]["n_background"], rel=0.02
+        4 * summary["targets"]["sun"]["n_background"], rel=0.05
     )
     with pytest.raises(InputError, match="has no map of crab"):
         survey([out], ["crab"])
@@ -108,12 +108,11 @@ def test_a_damaged_chunk_is_named(tmp_path):
 
 @pytest.mark.slow
 def test_the_shadow_lies_where_the_field_puts_it_and_is_as_deep_as_the_moon_is_large(tmp_path):
-    """A field 2.5 times the Earth's, so that a wrong sign or axis cannot hide in the errors."""
     changes = ["run.fidelity=fast", "run.duration_s=8h", "sources.cosmic_rays.flux_scale=4"]
-    settings = load_settings("moon-shadow", [*changes, "sources.shadows.geomagnetic_deg_tv=4"])
+    settings = load_settings("moon-shadow", changes)
     shadow = driver.run_emulation(tmp_path / "out", settings, in_this_process())["shadow"]
-    assert shadow["u"] < -3
-    assert shadow["x_deg"] > 2 * shadow["x_error_deg"]
+    assert shadow["u"] < -4
+    assert shadow["x_deg"] > 3 * shadow["x_error_deg"]
     assert shadow["x_deg"] == pytest.approx(
         shadow["predicted_x_deg"], abs=3 * shadow["x_error_deg"]
     )

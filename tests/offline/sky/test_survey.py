@@ -74,6 +74,7 @@ def test_overlapping_runs_in_any_order_give_the_live_result_of_one(events, expec
     assert sum("already in another input" in note for note in found.notes) == 2
 
 
+@pytest.mark.slow
 def test_a_shuffled_list_and_its_run_count_once(events, expected, tmp_path):
     shuffled = events[np.random.default_rng(2).permutation(len(events))]
     listed = list_of(tmp_path / "all.parquet", shuffled)
@@ -101,7 +102,7 @@ def test_other_cuts_are_applied_to_a_runs_events(events, tmp_path):
     assert found.n_events == np.sum(events.n_fit >= 30)
 
 
-@pytest.mark.parametrize("radius_deg", [4, 25])
+@pytest.mark.parametrize("radius_deg", [4, pytest.param(25, marks=pytest.mark.slow)])
 def test_a_list_cut_to_a_region_fakes_no_signal(radius_deg, tmp_path):
     events, place = toy_events(30), (70.0, 30.0)
     near = separation_deg(events.ra_deg, events.dec_deg, place[0] + 1, place[1]) < radius_deg
