@@ -1,4 +1,4 @@
-"""What the pipeline costs: the start, `replay` beside its bare work, and a paced load."""
+"""What the pipeline costs: the start, a shift, `replay` beside its bare work, and a paced load."""
 
 import argparse
 import tempfile
@@ -31,17 +31,23 @@ def start_up(folder: Path) -> None:
     print(f"warm start to the first mapped event: {elapsed_s:.1f} s")
 
 
-def paced_load(out: Path, rate_hz: float, seconds: float) -> None:
-    load = ("--config", "hawc-rate", "--set", f"stream.presimulated_rate_hz={rate_hz}")
-    with WatchedRun(out, "shift", *load, "--duration", seconds) as run:
-        running = [status for status in run.statuses() if status["state"] == "running"]
+def paced(out: Path, title: str, *arguments: object) -> None:
+    running, peak_bytes = [], 0
+    with WatchedRun(out, "shift", *arguments) as run:
+        for status in run.statuses():
+            if status["state"] == "running":
+                running.append(status)
+                if len(running) % 20 == 0:
+                    peak_bytes = max(peak_bytes, run.memory_bytes())
         summary = run.summary()
-    counts = np.cumsum(running[-1]["latency"]["counts"])
-    bound_s = (*LATENCY_BOUNDS_S, np.inf)[np.searchsorted(counts, 0.99 * counts[-1])]
-    n_dead = sum(summary["counts"]["dead_time"].values())
+    counts, seconds = summary["counts"], summary["seconds"]
+    batches = np.cumsum(running[-1]["latency"]["counts"])
+    bound_s = (*LATENCY_BOUNDS_S, np.inf)[np.searchsorted(batches, 0.99 * batches[-1])]
     print(
-        f"hawc-rate at {rate_hz / 1e3:g} kHz for {seconds:g} s: {n_dead} triggers lost, "
-        f"99% of batches mapped within {bound_s:g} s"
+        f"{title}: {counts['triggered'] / seconds['emulated']:,.0f} Hz "
+        f"for {seconds['emulated']:g} s in {seconds['wall']:.1f} s, "
+        f"{sum(counts['dead_time'].values())} triggers lost, "
+        f"99% of batches mapped within {bound_s:g} s, {peak_bytes / 1e6:.0f} MB"
     )
     print_costs(running[0], running[-1])
 
@@ -102,19 +108,23 @@ def replay(folder: Path, workers: list[int], minutes: float) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=("start", "replay", "load"))
+    parser.add_argument("--only", choices=("start", "shift", "replay", "load"))
     parser.add_argument("--workers", type=int, nargs="+", default=[1, 2])
-    parser.add_argument("--minutes", type=float, default=15, help="of the run to replay")
+    parser.add_argument("--minutes", type=float, default=10, help="of the run to replay")
     parser.add_argument("--rate-hz", type=float, default=25_000)
     parser.add_argument("--seconds", type=float, default=300)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         if options.only in (None, "start"):
             start_up(Path(name))
+        if options.only in (None, "shift"):
+            paced(Path(name, "shift"), "the default shift")
         if options.only in (None, "replay"):
             replay(Path(name), options.workers, options.minutes)
         if options.only in (None, "load"):
-            paced_load(Path(name, "load"), options.rate_hz, options.seconds)
+            rate = ("--set", f"stream.presimulated_rate_hz={options.rate_hz}")
+            load = ("--config", "hawc-rate", *rate, "--duration", options.seconds)
+            paced(Path(name, "load"), "hawc-rate", *load)
 
 
 if __name__ == "__main__":
