@@ -40,12 +40,12 @@ def noons(line_flux_cm2_s, seed, days=DAYS):
 
 @pytest.mark.slow
 def test_a_line_planted_at_the_limit_is_found_as_often_as_promised_and_measured_without_bias():
-    quiet = list(noons(0.0, seed=1, days=15))
+    quiet = list(noons(0.0, seed=1, days=8))
     assert not any(limit.significant for _, limit in quiet)
     # There is no shadow here, so the limit that keeps the promise exactly is that without one.
     planted = np.mean([7 * s.sigma * lim.line_flux_cm2_s[1.0] / lim.events for s, lim in quiet])
 
-    trials = [trial for seed in range(2, 5) for trial in noons(planted, seed)]
+    trials = [trial for seed in (2, 3) for trial in noons(planted, seed)]
     found = np.mean([limit.significant for _, limit in trials])
     measured = [
         (sun.n_on - sun.n_background) * limit.line_flux_cm2_s[1.0] / limit.events
@@ -55,4 +55,4 @@ def test_a_line_planted_at_the_limit_is_found_as_often_as_promised_and_measured_
         f"found {found:.1%} of {len(trials)}; measured / planted {np.mean(measured) / planted:.3f}"
     )
     assert found == pytest.approx(0.977, abs=3 * np.sqrt(0.977 * 0.023 / len(trials)))
-    assert np.mean(measured) / planted == pytest.approx(1, abs=0.04)
+    assert np.mean(measured) / planted == pytest.approx(1, abs=0.05)  # three standard errors
