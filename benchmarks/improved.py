@@ -1,4 +1,4 @@
-"""What the improved chain costs beside the thesis's, stage by stage, on one core."""
+"""What the improved chain costs beside the thesis's, stage by stage, in CPU time."""
 
 import time
 from collections import Counter
@@ -19,9 +19,9 @@ def seconds_by_stage(chain: Chain, raw: RawEvents) -> Counter[str]:
     for start in range(0, len(raw), BATCH_EVENTS):
         batch = Reconstruction(raw[start : start + BATCH_EVENTS])
         for name, stage in chain.stages:
-            began = time.perf_counter()
+            began = time.thread_time()
             batch = stage(batch)
-            spent[name] += time.perf_counter() - began
+            spent[name] += time.thread_time() - began
     return spent
 
 
