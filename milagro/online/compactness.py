@@ -9,7 +9,7 @@ BRIGHT_PE = 2.0
 
 
 def measure_compactness(hits: Hits) -> np.ndarray:
-    """Bottom-layer PMTs with at least 2 PE, over the largest charge among them; 0 if there are none.
+    """Bottom-layer PMTs with at least 2 PE, over the largest charge; 0 if there are none.
 
     A muon or hadron pours light into a few PMTs and so makes the ratio small.
     """

@@ -36,7 +36,7 @@ class FrontCorrector:
         self._curvature = (f32(c.curvature_ns_per_m), f32(c.curvature_ns_per_m2))
 
     def __call__(self, hits: Hits, cores: Cores) -> FrontTimes:
-        """The front lags more far from the core, and a faint hit samples it later than a bright one.
+        """The front lags more far from the core, and faint hits sample it later than bright ones.
 
         The direction is not known yet, so distances are those of a vertical shower.
         """

@@ -13,7 +13,7 @@ from milagro.online.calibrator import Hits
 from milagro.online.front_corrections import FrontTimes
 
 START_WINDOW_NS = 150.0
-"""The first plane is fitted to the hits this close to the mean time, which leaves out most noise."""
+"""The first plane is fitted to the hits this close to the mean time, to leave out most noise."""
 _TOO_FEW_HITS, _FIT_FAILED = int(Status.TOO_FEW_HITS), int(Status.FIT_FAILED)
 f32 = np.float32
 
