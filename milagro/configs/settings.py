@@ -1,6 +1,6 @@
 """Every setting of a run: the shape of a scenario file and of a run's `config.toml`."""
 
-from typing import Literal
+from typing import Literal, Self
 
 from milagro.configs.analysis import AnalysisSettings
 from milagro.configs.campaign import CampaignSettings
@@ -36,3 +36,8 @@ class Settings(Section):
     campaign: CampaignSettings = CampaignSettings()
     stream: StreamSettings = StreamSettings()
     monitor: MonitorSettings = MonitorSettings()
+
+    def with_thesis_chain(self) -> Self:
+        """The same, but reconstructed by the thesis's methods and none of the user's stages."""
+        plain = self.reconstruction.model_copy(update={"chain": "thesis", "stages": ()})
+        return self.model_copy(update={"reconstruction": plain})

@@ -37,8 +37,7 @@ NO_CORRECTIONS = Corrections(
 
 
 def derive_corrections(settings: Settings, seed: int, seconds: float) -> Corrections:
-    thesis = settings.reconstruction.model_copy(update={"chain": "thesis", "stages": ()})
-    gammas = with_sky(settings.model_copy(update={"reconstruction": thesis}), GAMMA_SKY, seed)
+    gammas = with_sky(settings.with_thesis_chain(), GAMMA_SKY, seed)
     chain = Chain(gammas, resolve_calibration(gammas), NO_CORRECTIONS)
     parts = simulate(gammas, chain, seconds, _delays, "Simulating gamma showers")
     starts_event, pe, r_m, delay_ns = (

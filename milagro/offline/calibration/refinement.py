@@ -62,7 +62,8 @@ def refine(
     on_top, position_m = calibration.pmt < N_TOP, PMT_POSITIONS_M[calibration.pmt]
     for _ in range(PASSES):
         trial = _corrected(calibration, late_ns, log_gain)
-        showers, residuals, spectra = _gather(read(), Chain(settings, trial), calibration.pmt)
+        chain = Chain(settings.with_thesis_chain(), trial)
+        showers, residuals, spectra = _gather(read(), chain, calibration.pmt)
         if showers < MIN_SHOWERS:
             raise Unfit(
                 f"too little data: {showers:,} reconstructed showers in its raw events, where "

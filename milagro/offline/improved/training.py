@@ -33,8 +33,7 @@ _SIGNED = 2
 
 def train_model(settings: Settings, seed: int, seconds: float) -> Model:
     """Simulates three samples, with this seed and the next two."""
-    plain = settings.reconstruction.model_copy(update={"chain": "thesis", "stages": ()})
-    settings = settings.model_copy(update={"reconstruction": plain})
+    settings = settings.with_thesis_chain()
     rays = SourceSettings(cosmic_rays=settings.sources.cosmic_rays, points=())
     # Both kinds cover the same sky, or the classifier would learn that low showers are hadrons.
     gammas = GAMMA_SKY.model_copy(update={"max_zenith_deg": rays.max_zenith_deg})
@@ -47,7 +46,7 @@ def train_model(settings: Settings, seed: int, seconds: float) -> Model:
     chain = Chain(settings, calibration)
     distance, lateral, front = _learn_fits(first, chain, calibration, seconds, random)
     find_core = CoreFitter(lateral, distance, calibration)
-    find_front = FrontFitter(front, plain.fit.min_hits)
+    find_front = FrontFitter(front, settings.reconstruction.fit.min_hits)
 
     def keep(batch: Reconstruction, truth: Truth) -> tuple[np.ndarray, np.ndarray]:
         hits = filter_hits(batch.hits)
