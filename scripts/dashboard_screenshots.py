@@ -19,7 +19,7 @@ HOT_PMT = 'faults=[{kind = "hot_pmt", channel = 187, start_s = 95}]'
 PICTURES = {
     # name: the run's name, the emulated second of the picture, the shift's arguments
     "dashboard": ("afternoon", 110, ["--duration", "5m", "--set", HOT_PMT]),
-    "dashboard-maps": ("solar-signal", 7 * 86400, ["--config", "solar-signal"]),
+    "dashboard-maps": ("solar-signal", 4 * 86400, ["--config", "solar-signal"]),
 }
 
 

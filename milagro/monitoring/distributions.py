@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from milagro.configs.analysis import AnalysisSettings
+from milagro.configs.settings import Settings
 from milagro.daq.events import Events, Status
 from milagro.daq.status import Counts
 
@@ -41,8 +41,11 @@ AXES = (
 class CutFlow:
     """Counts the cuts that the run's own counters do not tell apart."""
 
-    def __init__(self, cuts: AnalysisSettings) -> None:
-        self._cuts = cuts
+    def __init__(self, settings: Settings) -> None:
+        self._cuts = cuts = settings.analysis
+        self._gamma_cut = f"Compactness ≥ {cuts.min_compactness:g}"
+        if settings.reconstruction.chain == "improved":
+            self._gamma_cut = f"Gamma score ≥ {cuts.min_gamma_score:g}"
         self._fitted = self._large = self._high = 0
 
     def add(self, events: Events) -> None:
@@ -62,5 +65,5 @@ class CutFlow:
             ("Direction fitted", counts.reconstructed),
             (f"PMTs in fit ≥ {self._cuts.min_n_fit}", large),
             (f"Zenith < {self._cuts.max_zenith_deg:g}°", high),
-            (f"Compactness ≥ {self._cuts.min_compactness:g}", counts.selected),
+            (self._gamma_cut, counts.selected),
         ]

@@ -30,7 +30,7 @@ class EventSurvey:
         bins = int(np.clip(length_s, 1, TIME_BINS))
         self.edges_s = np.linspace(0, length_s or 1, bins + 1)
         self.events = np.zeros(bins)
-        self.cut_flow = CutFlow(run.settings.analysis)
+        self.cut_flow = CutFlow(run.settings)
         self.every = [np.zeros(axis.bins) for axis in AXES]
         self.selected = [np.zeros(axis.bins) for axis in AXES]
         for events in run.event_batches():

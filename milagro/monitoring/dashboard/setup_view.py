@@ -24,7 +24,9 @@ def setup_document(settings: Settings) -> dict[str, Any]:
         "max_zenith_deg": settings.analysis.max_zenith_deg,
         "cuts": {
             "zenith_deg": settings.analysis.max_zenith_deg,
-            "compactness": settings.analysis.min_compactness,
+            "compactness": settings.analysis.min_compactness
+            if settings.reconstruction.chain == "thesis"
+            else None,
         },
         "maskable": [name for name, kind in KINDS.items() if kind.maskable],
         "repairable": get_args(FaultKind),
