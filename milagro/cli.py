@@ -42,7 +42,7 @@ def build_app() -> App:
 
 def main() -> None:
     try:
-        build_app()()
+        build_app()(sys.argv[1:])
     except InputError as error:
         print(f"milagro: {error}", file=sys.stderr)
         sys.exit(2)

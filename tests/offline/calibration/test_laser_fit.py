@@ -19,6 +19,8 @@ from milagro.sim_detector.hardware import build_hardware
 from milagro.sim_detector.laser.optics import build_optics
 from milagro.sim_detector.observatory import build_emitter
 
+pytestmark = pytest.mark.slow  # a laser run and its fit
+
 # Neighbours, two layers, one above the other in a column, and one whose partner is dead.
 SWAPS = [[10, 11], [100, 500], [300, 325], [40, 41]]
 DEFECTS = [f"swapped_cables={SWAPS}", "dead_channels=7,41", "noisy_channels=200", "seed=5"]
@@ -80,7 +82,6 @@ def test_swaps_are_found_and_bad_channels_masked(fit):
     assert not calibration.pe[[7, 41, 200]].any()
 
 
-@pytest.mark.slow
 def test_an_unfinished_run_masks_the_channels_that_it_did_not_reach(batches):
     calibration = fit_laser_run(lambda: batches[:67]).calibration()  # the three southern rows
     assert calibration.usable[:175].mean() > 0.9
@@ -90,7 +91,6 @@ def test_an_unfinished_run_masks_the_channels_that_it_did_not_reach(batches):
     assert found["miscabled_channels"] == 0
 
 
-@pytest.mark.slow
 def test_a_board_that_drifts_during_the_run_is_masked():
     drift = 'faults=[{kind="timing_drift", channel=200, start_s=50}]'
     batches = take(load_settings("laser-quick", [drift]))
@@ -99,7 +99,6 @@ def test_a_board_that_drifts_during_the_run_is_masked():
     assert np.array_equal(fit.cross.pmt, np.arange(723))
 
 
-@pytest.mark.slow
 def test_balls_in_other_places_are_another_geometry(batches):
     def moved(raw):
         ball = raw.tag & 0xFF

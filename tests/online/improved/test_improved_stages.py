@@ -16,6 +16,8 @@ from milagro.online.improved.network import Perceptron
 from milagro.online.plane_fit import Planes
 from milagro.online.trial import trial_events
 
+pytestmark = pytest.mark.slow  # compiles the improved chain
+
 C_M_PER_NS = 0.299792458
 
 

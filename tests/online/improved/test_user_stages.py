@@ -8,6 +8,8 @@ from milagro.configs.loading import load_settings
 from milagro.errors import InputError
 from milagro.online.chain import Chain
 
+pytestmark = pytest.mark.slow  # compiles the improved chain
+
 EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
 
 
