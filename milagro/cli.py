@@ -1,5 +1,7 @@
 """The `milagro` command. Each subcommand is imported only when it is called."""
 
+import os
+import signal
 import sys
 from importlib.metadata import version
 
@@ -46,6 +48,9 @@ def main() -> None:
     except InputError as error:
         print(f"milagro: {error}", file=sys.stderr)
         sys.exit(2)
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(128 + signal.SIGPIPE)
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         print(f"milagro: {where}{error.strerror or error}", file=sys.stderr)
