@@ -5,6 +5,7 @@ and asks it to join again, and its welcome says where to take up. So nothing is 
 """
 
 import asyncio
+import math
 import os
 import platform
 import sys
@@ -173,14 +174,22 @@ class Link:
         if self._handshakes is None:
             await asyncio.Future()
             return
-        failures = 0
-        while self._ever_joined or failures < _HANDSHAKE_TRIES:
-            event = parse_monitor_message(await self._handshakes.recv_multipart())["event"]
-            failures += _HANDSHAKE_TRIES if event & _REFUSED_HANDSHAKE else 1
-        raise InputError(
+        complaint = (
             f"{self._where}: the handshake fails; stream.keys must hold the keys that the "
             "recorder has, and be unset if it has none"
         )
+        failures, deadline = 0, math.inf
+        while True:
+            event = parse_monitor_message(await self._handshakes.recv_multipart())["event"]
+            if self._ever_joined:
+                continue
+            if event & _REFUSED_HANDSHAKE or time.monotonic() > deadline:
+                raise InputError(complaint)
+            # A tunnel whose recorder has not started yet hangs up just as one with other keys does.
+            failures += 1
+            if failures == _HANDSHAKE_TRIES:
+                deadline = time.monotonic() + self._stream.patience_s
+                print(f"milagro: {complaint}; or a tunnel has no recorder yet", file=sys.stderr)
 
     @property
     def _where(self) -> str:

@@ -89,6 +89,7 @@ def test_roles_start_in_any_order_and_lose_nothing_to_a_cut_link(reference, tmp_
             return stack.enter_context(Command(tmp_path / f"{name}{label}.txt", *arguments))
 
         far = [start(name, cable.endpoint) for name in ("mapper", "reconstructor", "source")]
+        wait_for(lambda: "no recorder yet" in far[0].output, "a role to find the cable's end empty")
         near = [start(name, direct) for name in ("monitor", "recorder")]
         dashboard = Dashboard(http)
         dashboard.until_recorded(100)
@@ -129,7 +130,8 @@ def test_a_worker_with_a_wrong_key_other_settings_or_another_calibration_is_refu
                 "differs from the run in calibration",
             ),
         ):
-            with Command(tmp_path / "w.txt", "role", "reconstructor", *meeting, *change) as worker:
+            brief = [*meeting, *change, *settings(stream__patience_s=2)]
+            with Command(tmp_path / "w.txt", "role", "reconstructor", *brief) as worker:
                 worker.wait(exit_status=2)
                 assert complaint in worker.output.splitlines()[-1]
 
