@@ -15,10 +15,9 @@ from milagro.errors import InputError
 from milagro.monitoring.client import Client
 
 DOCS = Path(__file__).parents[1] / "docs"
-HOT_PMT = 'faults=[{kind = "hot_pmt", channel = 187, start_s = 95}]'
 PICTURES = {
     # name: the run's name, the emulated second of the picture, the shift's arguments
-    "dashboard": ("afternoon", 110, ["--duration", "5m", "--set", HOT_PMT]),
+    "dashboard": ("afternoon", 50, ["--duration", "2m"]),
     "dashboard-maps": ("solar-signal", 4 * 86400, ["--config", "solar-signal"]),
 }
 
