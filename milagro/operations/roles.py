@@ -6,6 +6,7 @@ import signal
 import sys
 import traceback
 from collections.abc import Callable, Coroutine
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn
@@ -153,7 +154,8 @@ async def _record(context: zmq.asyncio.Context, task: Assignment) -> int:
 
 
 async def _then_wait(playing: Coroutine[Any, Any, None], link: Link) -> None:
-    await playing
+    with suppress(RunAborted):  # the recorder raises it too, once it has told every role
+        await playing
     link.close()
     await asyncio.Future()
 

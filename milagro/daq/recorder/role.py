@@ -44,7 +44,11 @@ class Recorder:
             )
         except OSError as error:
             cause = f"cannot write {error.filename or 'the run'}: {error.strerror}"
-            raise self._aborted(cause) from error
+            await self._say_until_gone(Message("aborted", {"reason": cause}))
+            raise RunAborted(cause) from error
+        except RunAborted as error:
+            await self._say_until_gone(Message("aborted", {"reason": str(error)}))
+            raise
         finally:
             self._parts.close()
 
@@ -239,7 +243,7 @@ class Recorder:
             lacking = self._lacking_role()
             lacking_ticks = lacking_ticks + 1 if lacking else 0
             if lacking_ticks * TICK_S > patience_s:
-                raise self._aborted(f"the run has had no {lacking} for {patience_s:g} s")
+                raise RunAborted(f"the run has had no {lacking} for {patience_s:g} s")
             self._advance()
             if self._control.state != "stopped":
                 self._parts.show_status()
@@ -267,10 +271,6 @@ class Recorder:
             self._warned_of_disk = True
             self._log.warn(f"only {free} of disk are free; the run will stop before it fills")
 
-    def _aborted(self, cause: str) -> RunAborted:
-        self._board.broadcast(Message("aborted", {"reason": cause}))
-        return RunAborted(cause)
-
     async def _close(self) -> None:
         await self._closed.wait()
         if self._flow.archive:
@@ -281,7 +281,11 @@ class Recorder:
         self._control.enter("stopped")
         self._parts.show_status()
         goodbye = {"successor": self._control.successor, "overrides": self._control.overrides}
+        await self._say_until_gone(Message("goodbye", goodbye))
+
+    async def _say_until_gone(self, last_words: Message) -> None:
+        """A peer loses what it has not read when the connection closes, so let it hang up first."""
         deadline = time.monotonic() + _FAREWELL_S
-        while self._board.peers() and time.monotonic() < deadline:
-            self._board.broadcast(Message("goodbye", goodbye))
+        while time.monotonic() < deadline and not all(p.cut_off for p in self._board.peers()):
+            self._board.broadcast(last_words)
             await asyncio.sleep(0.02)
