@@ -14,6 +14,8 @@ from typing import Any, Protocol
 from milagro.errors import InputError
 
 CONNECT_S = 10
+_IN_A_JOB = threading.Semaphore(0)
+"""A worker may end only within a job: the pool would wait for ever for the rest of a result."""
 
 
 class Executor(Protocol):
@@ -32,7 +34,7 @@ def local_processes(workers: int | None) -> Iterator[Executor]:
 
     def run(function: Callable[..., Any], jobs: Mapping[Any, tuple[Any, ...]]) -> Iterator[Any]:
         try:
-            keys = {pool.submit(function, *arguments): key for key, arguments in jobs.items()}
+            keys = {pool.submit(_work, function, *a): key for key, a in jobs.items()}
             for future in as_completed(keys):
                 yield keys.pop(future), future.result()
         except BrokenProcessPool:
@@ -50,14 +52,26 @@ def local_processes(workers: int | None) -> Iterator[Executor]:
 
 def _prepare_worker(stop: Any) -> None:
     """The pipe closes when the parent is done, and also when it is killed."""
+    parent = multiprocessing.parent_process()
+    assert parent is not None
 
     def end_with_parent() -> None:
         with suppress(EOFError, OSError):
             stop.recv()
+        while parent.is_alive() and not _IN_A_JOB.acquire(timeout=0.1):
+            pass
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def _work(function: Callable[..., Any], *arguments: Any) -> Any:
+    _IN_A_JOB.release()
+    try:
+        return function(*arguments)
+    finally:
+        _IN_A_JOB.acquire()
 
 
 @contextmanager

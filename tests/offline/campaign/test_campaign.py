@@ -1,4 +1,5 @@
 import json
+import multiprocessing
 import signal
 import subprocess
 import sys
@@ -185,3 +186,12 @@ def test_a_stopped_campaign_keeps_its_chunks_and_leaves_no_worker(stop, tmp_path
     assert [child for child in alive if child.status() != psutil.STATUS_ZOMBIE] == []
     assert json.loads((tmp_path / "campaign.json").read_text())["format"] == 1
     assert any("chunks are finished" in note for note in survey([tmp_path]).notes)
+
+
+@pytest.mark.slow
+def test_workers_end_while_they_are_handing_over_large_results():
+    before = set(multiprocessing.active_children())
+    with local_processes(2) as execute:
+        results = execute(bytes, dict.fromkeys(range(12), (20_000_000,)))
+        assert len(next(results)[1]) == 20_000_000
+    assert set(multiprocessing.active_children()) <= before
