@@ -1,13 +1,20 @@
-"""The `milagro` command. Each subcommand is imported only when it is called."""
+"""The `milagro` command.
+
+Each subcommand is imported only when it is called, and the parser only when there is something to
+parse: `--help` and `--version` answer at once.
+"""
 
 import os
 import signal
 import sys
-from importlib.metadata import version
-
-from cyclopts import App
+from typing import TYPE_CHECKING
 
 from milagro.errors import InputError
+
+if TYPE_CHECKING:
+    from cyclopts import App
+
+PURPOSE = "Emulate the Milagro water-Cherenkov observatory and its online analysis."
 
 # name: (module under `milagro`, summary). The module holds a function of the command's name.
 COMMANDS = {
@@ -31,12 +38,25 @@ COMMANDS = {
 }
 
 
-def build_app() -> App:
-    app = App(
-        name="milagro",
-        help="Emulate the Milagro water-Cherenkov observatory and its online analysis.",
-        version=lambda: version("milagro-daq"),
+def overview() -> str:
+    width = max(map(len, COMMANDS))
+    rows = "\n".join(f"  {name:<{width}}  {summary}" for name, (_, summary) in COMMANDS.items())
+    return (
+        f"Usage: milagro COMMAND\n\n{PURPOSE}\n\nCommands:\n{rows}\n\n"
+        "`milagro COMMAND --help` describes one. `milagro --version` prints the version."
     )
+
+
+def installed_version() -> str:
+    from importlib.metadata import version
+
+    return version("milagro-daq")
+
+
+def build_app() -> "App":
+    from cyclopts import App
+
+    app = App(name="milagro", help=PURPOSE, version=installed_version)
     for order, (name, (module, summary)) in enumerate(COMMANDS.items()):
         app.command(f"milagro.{module}:{name}", name=name, help=summary, sort_key=order)
     return app
@@ -44,7 +64,13 @@ def build_app() -> App:
 
 def main() -> None:
     try:
-        build_app()(sys.argv[1:])
+        match sys.argv[1:]:
+            case [] | ["--help" | "-h"]:
+                print(overview(), flush=True)
+            case ["--version"]:
+                print(installed_version(), flush=True)
+            case arguments:
+                build_app()(arguments)
     except InputError as error:
         print(f"milagro: {error}", file=sys.stderr)
         sys.exit(2)
