@@ -14,7 +14,7 @@ from milagro.monitoring.pages import Page
 from milagro.offline.campaign import schedule, shadow
 from milagro.offline.campaign.folder import FORMAT, Campaign
 from milagro.offline.sky import document, figures, report
-from milagro.offline.survey import Survey, survey
+from milagro.offline.sky.survey import Survey, survey
 from milagro.sky import spans
 from milagro.sky.statistics import THESIS_ALPHA, sigma_counts
 from milagro.sky.time import SECOND_NS, utc_datetime, utc_text

@@ -25,8 +25,8 @@ def compare(first: Path, second: Path, /, *, out: Path | None = None, json: Swit
 
     runs = Run(first), Run(second)
 
-    from milagro.offline.improved.comparison_report import as_json, summary_table, write_page
-    from milagro.offline.improved.pairing import pair_up
+    from milagro.offline.comparison.pairing import pair_up
+    from milagro.offline.comparison.report import as_json, summary_table, write_page
     from milagro.offline.result_folder import result_folder
     from milagro.offline.terminal_table import print_table
 

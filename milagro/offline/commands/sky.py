@@ -70,7 +70,7 @@ def sky(
         from rich.console import Console
 
         from milagro.offline.sky import document, flux
-        from milagro.offline.survey import survey
+        from milagro.offline.sky.survey import survey
 
         with Console(stderr=True).status("Reading events") as status:
             found = survey(

@@ -1,1 +1,1 @@
-"""Training the improved chain, and comparing reconstructions."""
+"""`milagro train`: learning the improved chain's model from simulated showers."""

@@ -63,7 +63,7 @@ def _what_must_agree(settings: Settings) -> dict[str, object]:
 
 def from_folders(paths: Sequence[Path], progress: Callable[[str], None]) -> Observation:
     from milagro.offline.sky.inputs import Inputs
-    from milagro.offline.survey import survey
+    from milagro.offline.sky.survey import survey
 
     for path in paths:
         if path.is_file():

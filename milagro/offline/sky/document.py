@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from milagro.offline.survey import Survey
+from milagro.offline.sky.survey import Survey
 from milagro.sky.ephemeris import Target, fixed_place_deg
 from milagro.sky.maps import selections, target_name
 from milagro.sky.projection import MOVING, sky_place_deg

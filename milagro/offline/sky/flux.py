@@ -9,7 +9,7 @@ from milagro.configs.analysis import AnalysisSettings
 from milagro.configs.response import Response
 from milagro.configs.settings import Settings
 from milagro.errors import InputError
-from milagro.offline.survey import Survey
+from milagro.offline.sky.survey import Survey
 from milagro.sky.ephemeris import Target
 from milagro.sky.maps import target_name
 from milagro.sky.statistics import upper_limit

@@ -15,7 +15,7 @@ from milagro.errors import InputError
 from milagro.offline.campaign import driver, schedule
 from milagro.offline.campaign.executor import dask_cluster, local_processes
 from milagro.offline.commands.campaign import campaign as command
-from milagro.offline.survey import survey
+from milagro.offline.sky.survey import survey
 from milagro.sky import spans
 from milagro.sky.time import DAY_NS, SECOND_NS
 from tests.offline.campaign.emulated import fast_run, in_this_process

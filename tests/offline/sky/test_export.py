@@ -14,7 +14,7 @@ from milagro.daq.run_directory import Run
 from milagro.errors import InputError
 from milagro.offline.commands.export import export
 from milagro.offline.commands.sky import sky
-from milagro.offline.survey import survey
+from milagro.offline.sky.survey import survey
 from milagro.sky.coordinates import separation_deg
 from milagro.sky.ephemeris import CRAB_DEG, track
 from milagro.sky.time import SECOND_NS, gps_ns

@@ -14,7 +14,7 @@ from milagro.daq.run_writer import RunWriter
 from milagro.errors import InputError
 from milagro.offline.commands.sky import sky
 from milagro.offline.sky import time_order
-from milagro.offline.survey import survey
+from milagro.offline.sky.survey import survey
 from milagro.sky.coordinates import separation_deg, to_equatorial, to_horizontal
 from milagro.sky.ephemeris import CRAB_DEG, track
 from milagro.sky.time import HOUR_NS, utc_datetime

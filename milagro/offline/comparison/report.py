@@ -12,14 +12,14 @@ from milagro.configs.geometry import on_pond
 from milagro.configs.loading import plain
 from milagro.monitoring import plots
 from milagro.monitoring.pages import MISSING, Page
-from milagro.offline.improved.comparison import (
+from milagro.offline.comparison.figures import (
     TITLES,
     differences,
     energy_bands,
     figures,
     score_scan,
 )
-from milagro.offline.improved.pairing import Pair, Side
+from milagro.offline.comparison.pairing import Pair, Side
 from milagro.offline.validation.figure import Estimate, Figure
 
 FORMAT = 1

@@ -12,9 +12,9 @@ from milagro.daq.events import Events, Truth
 from milagro.daq.run_writer import RunWriter
 from milagro.errors import InputError
 from milagro.offline.commands.compare import compare
+from milagro.offline.comparison.figures import figures
+from milagro.offline.comparison.pairing import Side
 from milagro.offline.constants import resolve_calibration
-from milagro.offline.improved.comparison import figures
-from milagro.offline.improved.pairing import Side
 from milagro.online.chain import Chain
 from milagro.sim_detector.observatory import build_emitter
 from tests.operations.shifts import Shift, run_to_end, settings

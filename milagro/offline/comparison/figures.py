@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from milagro.configs.geometry import on_pond
-from milagro.offline.improved.pairing import Pair, Side
+from milagro.offline.comparison.pairing import Pair, Side
 from milagro.offline.validation.figure import Estimate, median, percent_true
 from milagro.offline.validation.performance import resolution
 from milagro.sim_detector.directions import offsets_deg, unit_vectors
