@@ -5,12 +5,11 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, ValidationError, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from milagro.configs.archive import SHIPPED
+from milagro.configs.json_files import load_json
 from milagro.configs.section import Section
-from milagro.configs.text import read_text
-from milagro.errors import InputError
 
 DEFAULT_PATH = SHIPPED / "corrections.json"
 
@@ -51,9 +50,4 @@ class Corrections(Section):
     @classmethod
     def load(cls, name: str | Path) -> Self:
         path = DEFAULT_PATH if name == "default" else Path(name)
-        try:
-            return cls.model_validate_json(read_text(path))
-        except ValidationError as error:
-            first = error.errors()[0]
-            where = ".".join(map(str, first["loc"])) or "not a corrections file"
-            raise InputError(f"{path}: {where}: {first['msg']}") from None
+        return load_json(cls, path, "a corrections file", "`milagro corrections` writes one")

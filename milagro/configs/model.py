@@ -1,19 +1,14 @@
 """What the improved chain has learnt from simulation, as `milagro train` writes it: plain JSON."""
 
-import json
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, ValidationError, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from milagro.configs.json_files import load_json
 from milagro.configs.reconstruction_files import model_path
 from milagro.configs.section import Section
-from milagro.configs.text import read_text
-from milagro.errors import InputError
-
-FORMAT = 1
-MAX_BYTES = 16 * 2**20
 
 Curve = Annotated[tuple[float, ...], Field(min_length=1)]
 PositiveCurve = Annotated[tuple[PositiveFloat, ...], Field(min_length=1)]
@@ -113,20 +108,4 @@ class Model(Section):
 
     @classmethod
     def load(cls, name: str | Path) -> Self:
-        path = model_path(name)
-        try:
-            document = json.loads(read_text(path, MAX_BYTES))
-            if (version := document["format"]) > FORMAT:
-                raise InputError(f"{path}: model format {version} needs a newer milagro-daq")
-            return cls.model_validate(document)
-        except ValidationError as error:
-            first = error.errors()[0]
-            cause = first["msg"].removeprefix("Value error, ")
-            where = ".".join(map(str, first["loc"]))
-            raise InputError(f"{path}: not a sound model: {where}: {cause}") from None
-        except json.JSONDecodeError as error:
-            raise InputError(f"{path}: not a model, for it is not valid JSON: {error}") from None
-        except (ValueError, KeyError, TypeError, RecursionError):
-            raise InputError(
-                f"{path}: not a model from `milagro train`, or a damaged one"
-            ) from None
+        return load_json(cls, model_path(name), "a model", "`milagro train` writes one")

@@ -4,7 +4,6 @@
 again, and `forward` follows captured neutralinos in time; `milagro neutralino` tabulates both.
 """
 
-import json
 import sys
 from functools import cache
 from pathlib import Path
@@ -12,10 +11,11 @@ from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, PositiveFloat, ValidationError, model_validator
+from pydantic import Field, PositiveFloat, model_validator
 
+from milagro.configs.archive import SHIPPED
+from milagro.configs.json_files import load_json
 from milagro.configs.section import Section
-from milagro.configs.text import read_text
 from milagro.errors import InputError
 
 ModelName = Literal["thesis", "backward", "forward"]
@@ -26,7 +26,7 @@ MASSES_TEV = (0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0)
 MAX_CROSS_SECTION_CM2 = 1e-36
 """Beyond this the Sun is no longer thin, and capture stops growing with the cross-section."""
 REFERENCE_CROSS_SECTION_CM2 = 1e-43
-SHIPPED_YIELDS = Path(__file__).parent / "data" / "neutralino_yields.json"
+SHIPPED_YIELDS = SHIPPED / "neutralino_yields.json"
 
 THESIS_CAPTURE_S = {
     0.1: 1.65e18,
@@ -92,19 +92,7 @@ class Yields(Section):
 
 def load_yields(path: Path) -> Yields:
     remedy = "`milagro neutralino --out DIR` writes one as DIR/yields.json"
-    try:
-        document = json.loads(read_text(path))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}: line {error.lineno} is not JSON; {remedy}") from None
-    version = document.get("format") if isinstance(document, dict) else None
-    if isinstance(version, int) and version > 1:
-        raise InputError(f"{path}: format {version} is newer than this milagro reads; upgrade it")
-    try:
-        return Yields.model_validate(document)
-    except ValidationError as error:
-        first = error.errors()[0]
-        field = ".".join(map(str, first["loc"])) or "not a table of yields"
-        raise InputError(f"{path}: {field}: {first['msg']}; {remedy}") from None
+    return load_json(Yields, path, "a table of yields", remedy)
 
 
 @cache

@@ -26,7 +26,7 @@ def test_models_refuse_what_they_do_not_cover(mass_tev, cross_section_cm2):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2}, "format 2 is newer"),
+        ({"format": 2}, "format 2 needs a newer"),
         ({"masses": []}, "masses"),
         ({"cross_sections_cm2": [1e-44, 1e-43]}, "one forward flux for each cross-section"),
     ],
