@@ -20,6 +20,7 @@ from milagro.configs.parsing import (
     suggest,
 )
 from milagro.configs.section import IsPath, Section
+from milagro.configs.settings import Settings
 from milagro.errors import InputError
 
 Key = tuple[str | int, ...]
@@ -97,8 +98,6 @@ def field_name(section: type[Section], name: str, key: Key, origin: Origin) -> s
     """The field of `section` that `name` means."""
     if found := match_name(name, section.model_fields):
         return found
-    from milagro.configs.settings import Settings
-
     advice = suggest(name, section.model_fields)
     elsewhere = [dotted(other) for other in _keys(Settings) if match_name(name, [str(other[-1])])]
     if not elsewhere and not key and advice.startswith("choose"):
