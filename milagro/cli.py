@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 PURPOSE = "Emulate the Milagro water-Cherenkov observatory and its online analysis."
 
-# name: (module under `milagro`, summary). The module holds a function of the command's name.
+# name: (module under `milagro`, line in the overview). The module holds a function of the
+# command's name, whose docstring is the command's own help.
 COMMANDS = {
     "shift": ("operations.commands", "Take an emulated shift, with a live dashboard."),
     "replay": ("operations.commands", "Reconstruct a recorded run again."),
@@ -57,8 +58,8 @@ def build_app() -> "App":
     from cyclopts import App
 
     app = App(name="milagro", help=PURPOSE, version=installed_version)
-    for order, (name, (module, summary)) in enumerate(COMMANDS.items()):
-        app.command(f"milagro.{module}:{name}", name=name, help=summary, sort_key=order)
+    for order, (name, (module, _)) in enumerate(COMMANDS.items()):
+        app.command(f"milagro.{module}:{name}", name=name, sort_key=order)
     return app
 
 

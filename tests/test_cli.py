@@ -36,3 +36,8 @@ def test_the_version_is_the_projects_and_needs_no_parser():
 def test_every_command_has_its_own_help(name, capsys):
     build_app()([name, "--help"], result_action="return_value")
     assert f"milagro {name}" in capsys.readouterr().out
+
+
+def test_a_commands_help_holds_its_whole_description(capsys):
+    build_app()(["ctl", "--help"], result_action="return_value")
+    assert "milagro ctl acknowledge [ALARM]" in capsys.readouterr().out

@@ -2,12 +2,10 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
 
-from cyclopts import Parameter
-
+from milagro.configs.flags import Switch
 from milagro.configs.stream import StreamSettings
-from milagro.daq.security import read_token
+from milagro.daq.security import checked_token, read_token
 from milagro.errors import InputError
 from milagro.monitoring.client import Client
 from milagro.monitoring.typed_commands import command_document, known_action
@@ -23,24 +21,26 @@ def ctl(
     size: str | None = None,
     duration: str | None = None,
     author: str | None = None,
-    json: Annotated[bool, Parameter(negative="")] = False,
+    json: Switch = False,
 ) -> None:
     """Control a running shift or replay.
 
     ```
     milagro ctl status
     milagro ctl start | pause | resume | stop | next
-    milagro ctl configure KEY=VALUE...    settings of the next run, or of one not yet started
+    milagro ctl configure KEY=VALUE...    a run not yet started, or the next
     milagro ctl speed 10                  or max
     milagro ctl threshold 70
     milagro ctl mask 7 32-47              and unmask
     milagro ctl seek 1m30s                in a replay
     milagro ctl note "Cover checked"
     milagro ctl acknowledge [ALARM]
-    milagro ctl fault KIND [CHANNEL]      dead_pmt, hot_pmt, dead_board, light_leak, timing_drift,
-                                          gps_jump, rate_excursion, slow_worker, low_disk
+    milagro ctl fault KIND [CHANNEL]
     milagro ctl repair [KIND]
     ```
+
+    Faults at a channel: dead_pmt, hot_pmt, dead_board, light_leak, timing_drift. Others:
+    gps_jump, rate_excursion, slow_worker, low_disk.
 
     Parameters
     ----------
@@ -64,8 +64,7 @@ def ctl(
     action = known_action(action)
     flags = {"size": size, "duration": duration, "author": author}
     document = command_document(action, values, flags)
-    token = read_token(keys) if keys else os.environ.get("MILAGRO_TOKEN", "").strip()
-    client = Client(http, token)
+    client = Client(http, _token(keys))
     if action == "status":
         status = client.status()
         if json:
@@ -84,3 +83,10 @@ def ctl(
         raise InputError(f"refused: {printable(reply.message)}")
     if not json:
         print(printable(reply.message))
+
+
+def _token(keys: Path | None) -> str | None:
+    if keys:
+        return read_token(keys)
+    typed = os.environ.get("MILAGRO_TOKEN", "").strip()
+    return checked_token(typed, "MILAGRO_TOKEN") if typed else None

@@ -72,3 +72,10 @@ async def test_the_token_comes_from_the_keys_folder(served, feed, tmp_path, monk
             await asyncio.to_thread(ctl, port, "stop")
         await asyncio.to_thread(ctl, port, "stop", "--keys", str(tmp_path))
     assert feed.commands == [{"action": "stop"}]
+
+
+@pytest.mark.parametrize("token", ["“a-token-of-some-length”", "a-token-of\nsome-length"])
+def test_a_token_that_was_pasted_badly_is_refused(free_port, monkeypatch, token):
+    monkeypatch.setenv("MILAGRO_TOKEN", token)
+    with pytest.raises(InputError, match=r"MILAGRO_TOKEN: .*ASCII"):
+        ctl(free_port(), "stop")
