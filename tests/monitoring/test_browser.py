@@ -14,6 +14,12 @@ pytestmark = pytest.mark.slow
 MARKUP = '<img src="x" onerror="document.title=1"><b>bold</b> & co'
 MAP_TOTAL = """() => (document.getElementById("sun-map")._fullData?.[0]?.z ?? [])
     .reduce((sum, row) => row.reduce((a, b) => a + b, sum), 0)"""
+PRESS_TWICE = """(button) => {
+    button.click();
+    const asked = button.textContent;
+    button.click();
+    return asked;
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -41,13 +47,20 @@ def control_room(browser, out, *arguments, **options):
         page.on("websocket", lambda socket: requests.append(socket.url))
         page.goto(f"http://{url}/")
         yield page, console, run
-        page.get_by_role("button", name="Stop").click()
-        page.get_by_role("button", name="Sure?").click()
+        press_twice(page, "Stop")
         expect(page.locator("#health")).to_contain_text("Run has ended")
         page.close()
         run.wait()
     own = (f"http://{url}/", f"ws://{url}/", "data:", "blob:")
     assert [address for address in requests if not address.startswith(own)] == []
+
+
+def press_twice(page, name):
+    """Within one script: on a busy machine, the button could lapse between two clicks."""
+    button = page.get_by_role("button", name=name)
+    expect(button).to_be_visible()
+    expect(button).to_be_enabled()
+    assert button.evaluate(PRESS_TWICE) == "Sure?"
 
 
 def submit(page, label, text):
@@ -69,6 +82,7 @@ def test_a_crew_takes_a_shift_from_the_page(browser, tmp_path):
         monitor__report_plots="true",
     )
     with control_room(browser, out, "--duration", "10m", *changes) as (page, console, run):
+        expect(page.locator("#sun-place")).to_contain_text("zenith 22.")
         page.get_by_role("button", name="Start").click()
         expect(page.locator("#state")).to_have_text("running")
         first = page.wait_for_function(MAP_TOTAL).json_value()
@@ -76,11 +90,11 @@ def test_a_crew_takes_a_shift_from_the_page(browser, tmp_path):
         page.wait_for_function(f"() => ({MAP_TOTAL})() > {first}")
         expect(page.locator("#recorded")).not_to_have_text(f"{before:,}")
         assert recorded(page) > before
-        expect(page.locator("#sun-place")).to_contain_text("zenith 22.")
 
         run.do("fault", kind="hot_pmt", channel=123)
         alarm = page.locator("#alarms li", has_text="Hot PMT: channel 123")
         alarm.get_by_role("button", name="Acknowledge").click()
+        expect(page.locator("#entries")).to_contain_text("channel 123: acknowledged")
         alarm.get_by_role("button", name="Mask").click()
         expect(page.locator("#masked")).to_have_text("Masked: 123")
         expect(alarm).to_have_count(0)
@@ -123,8 +137,8 @@ def test_a_crew_takes_a_shift_from_the_page(browser, tmp_path):
         submit(page, "Threshold", "5")
         expect(page.locator("#reply")).to_contain_text("Refused: threshold")
         page.get_by_role("button", name="Resume").click()
-        page.get_by_role("button", name="Next run").click()
-        page.get_by_role("button", name="Sure?").click()
+        expect(page.locator("#state")).to_have_text("running")
+        press_twice(page, "Next run")
         expect(page.locator("#run")).not_to_have_text("shift")
         expect(page.locator("#entries .logbook")).to_have_count(0)
         assert [line for line in console if not re.search("409|WebSocket", line)] == []
@@ -135,10 +149,11 @@ def test_a_crew_takes_a_shift_from_the_page(browser, tmp_path):
     assert report.count("<img alt=") == 3  # rates, distributions, maps
     assert re.search(r"Hot PMT, channel 123.*alarm \d, after.*acknowledged after.*\nmasked", report)
 
-    arguments = ("--speed", "0.1", *settings(stream__autostart="true"))
+    arguments = ("--speed", "0.01", *settings(stream__autostart="true"))
     with control_room(browser, tmp_path / "again", *arguments, replay=out) as (page, console, _):
         expect(page.locator("#mode")).to_contain_text("replay")
         page.get_by_role("button", name="Pause").click()
+        expect(page.locator("#state")).to_have_text("paused")
         submit(page, "Seek to", "4s")
         expect(page.locator("#elapsed")).to_have_text("4 s")
         assert console == []

@@ -39,11 +39,7 @@ def test_the_debrief_gives_each_fault_its_alarm_and_the_crews_answers():
     hot, jump = result.cases
     assert (hot.alarm, hot.flagged_s, hot.ended_s) == (1, 14, 25)
     assert hot.responses == [("acknowledged", 17), ("masked", 20), ("repaired", 25)]
-    assert (jump.fault.start_s, jump.ended_s, jump.alarm, jump.responses) == (
-        40,
-        math.inf,
-        None,
-        [],
-    )
+    assert (jump.fault.start_s, jump.ended_s) == (40, math.inf)
+    assert (jump.alarm, jump.responses) == (None, [])
     assert result.other_alarms == [log[1]]
     assert result.needless == [log[5]]

@@ -5,11 +5,16 @@ import signal
 
 import pytest
 
-from tests.operations.shifts import Shift, log_of
+from tests.operations.shifts import Shift, log_of, wait_for
 
 
 def kinds(status):
     return {alarm["kind"] for alarm in status.alarms}
+
+
+def changes(run, kind):
+    details = (entry["details"] for entry in log_of(run, "alarm"))
+    return [d for d in details if d["alarm"]["kind"] == kind]
 
 
 @pytest.mark.slow
@@ -19,6 +24,8 @@ def test_a_slow_worker_and_a_low_disk_are_flagged_and_outlive_the_monitor(tmp_pa
         shift.do("fault", kind="slow_worker")
         shift.do("fault", kind="low_disk")
         shift.until(lambda status: {"slow_worker", "low_disk"} <= kinds(status))
+        # The monitor shows an alarm before the recorder has logged it for a successor.
+        wait_for(lambda: changes(shift.out, "slow_worker") and changes(shift.out, "low_disk"))
 
         os.kill(shift.seat("monitor").pid, signal.SIGKILL)
         shift.seat("monitor", lambda seat: seat.restarts and seat.state == "ready")
@@ -27,10 +34,5 @@ def test_a_slow_worker_and_a_low_disk_are_flagged_and_outlive_the_monitor(tmp_pa
         shift.do("stop")
         shift.finish()
 
-    details = [entry["details"] for entry in log_of(shift.out, "alarm")]
-    assert [d["change"] for d in details if d["alarm"]["kind"] == "low_disk"] == [
-        "raised",
-        "cleared",
-    ]
-    worker = next(d["alarm"] for d in details if d["alarm"]["kind"] == "slow_worker")
-    assert worker["subject"] == "reconstructor-1"
+    assert [d["change"] for d in changes(shift.out, "low_disk")] == ["raised", "cleared"]
+    assert changes(shift.out, "slow_worker")[0]["alarm"]["subject"] == "reconstructor-1"
