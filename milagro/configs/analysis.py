@@ -2,6 +2,7 @@
 
 from typing import Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from milagro.configs.section import Section
@@ -33,3 +34,10 @@ class AnalysisSettings(Section):
         if self.bin_radius_deg > self.veto_deg:
             raise ValueError("bin_radius_deg must not exceed veto_deg")
         return self
+
+    def gamma_like(self, compactness: np.ndarray, gamma_score: np.ndarray | None) -> np.ndarray:
+        """The gamma/hadron cut: on the score of an event that has one, else on its compactness."""
+        compact = compactness >= self.min_compactness
+        if gamma_score is None:
+            return compact
+        return (compact & np.isnan(gamma_score)) | (gamma_score >= self.min_gamma_score)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from milagro.configs.faults import Fault, FaultKind
-from milagro.configs.geometry import CHANNELS_PER_BOARD, N_CHANNELS, N_TOP
+from milagro.configs.faults import CHANNEL_FAULTS, Fault, FaultKind
+from milagro.configs.geometry import BOARD, N_CHANNELS, N_TOP
 from milagro.configs.settings import Settings
 
 CALM_S = 20.0
@@ -12,14 +12,7 @@ LASTS_S = 90.0
 """A fault that nobody repairs heals by itself after this."""
 
 _ANY_FIDELITY: tuple[FaultKind, ...] = ("gps_jump", "rate_excursion", "low_disk")
-_FULL_FIDELITY: tuple[FaultKind, ...] = (
-    "dead_pmt",
-    "hot_pmt",
-    "dead_board",
-    "light_leak",
-    "timing_drift",
-    "slow_worker",
-)
+_FULL_FIDELITY: tuple[FaultKind, ...] = (*CHANNEL_FAULTS, "slow_worker")
 _DRILL_STREAM = 0xD8111  # keeps these random numbers apart from the showers'
 
 
@@ -42,7 +35,7 @@ def planted_faults(settings: Settings) -> tuple[Fault, ...]:
         in_top = kind in ("timing_drift", "light_leak")
         channel = int(random.choice(free[free < N_TOP] if in_top else free))
         # One fault to a board, or a dead board could cover another fault up.
-        free = free[free // CHANNELS_PER_BOARD != channel // CHANNELS_PER_BOARD]
+        free = free[BOARD[free] != BOARD[channel]]
         start_s = round(calm_s + slot_s * (slot + random.uniform(0, 0.4)), 1)
         hidden.append(Fault(kind=kind, start_s=start_s, stop_s=start_s + LASTS_S, channel=channel))
     return settings.faults + tuple(hidden)

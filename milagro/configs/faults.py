@@ -18,7 +18,14 @@ FaultKind = Literal[
     "slow_worker",
     "low_disk",
 ]
-
+CHANNEL_FAULTS: tuple[FaultKind, ...] = (
+    "dead_pmt",
+    "hot_pmt",
+    "dead_board",
+    "light_leak",
+    "timing_drift",
+)
+"""Those that strike at a channel. Masking keeps them out of the data."""
 
 SIZE_RANGE = {
     "hot_pmt": (0, 200),
@@ -42,7 +49,7 @@ class Fault(Section):
     """The PMT; a channel of the board that dies or drifts; or the PMT under the leak."""
     size: float | None = None
     """A factor on the singles (hot PMT 50, leak 10) or the flux (1.5); the final drift in ns (10);
-    the clock's jump (1) or the worker's lag in seconds; the free disk space in MB."""
+    the clock's jump (1) or the worker's lag (0.5) in seconds; the free disk space in MB."""
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:

@@ -6,7 +6,6 @@ import numpy as np
 
 POND_LENGTH_M = 80.0
 POND_WIDTH_M = 60.0
-POND_DEPTH_M = 8.0
 PITCH_M = 2.8
 CHANNELS_PER_BOARD = 16
 LIGHT_M_PER_NS = 0.299792458
@@ -37,6 +36,10 @@ BOTTOM = Layer(TOP.size, 21, 13, -9.5 * PITCH_M, -6 * PITCH_M, 6.0)  # interlace
 
 N_TOP = TOP.size
 N_CHANNELS = TOP.size + BOTTOM.size
+
+BOARD = np.arange(N_CHANNELS) // CHANNELS_PER_BOARD
+"""Each channel's front-end board."""
+BOARD.flags.writeable = False
 
 PMT_POSITIONS_M = np.concatenate([TOP.positions_m(), BOTTOM.positions_m()])
 """Shape (723, 3). Channel n is cabled to PMT n unless a calibration says otherwise."""

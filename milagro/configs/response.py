@@ -62,11 +62,10 @@ def settings_behind(settings: Settings) -> dict[str, Any]:
     # A run keeps its own copy of the calibration, under another name. Any true calibration of the
     # same detector performs alike; only the lack of one does not.
     calibrated = settings.reconstruction.calibration != "nominal"
+    corrections = Corrections.load(settings.reconstruction.corrections)
     return found | {
         "reconstruction.calibration": "calibrated" if calibrated else "nominal",
-        "reconstruction.corrections": Corrections.load(settings.reconstruction.corrections).sha256[
-            :12
-        ],
+        "reconstruction.corrections": corrections.sha256[:12],
     }
 
 
@@ -88,9 +87,7 @@ class Response:
         """Which events pass the cuts, but for the one on zenith angle."""
         e = self.events
         fitted = (e["status"] == 0) & (e["n_fit"] >= cuts.min_n_fit)
-        compact = e["compactness"].astype(np.float32) >= cuts.min_compactness
-        score = e["gamma_score"]
-        return fitted & np.where(np.isnan(score), compact, score >= cuts.min_gamma_score)
+        return fitted & cuts.gamma_like(e["compactness"].astype(np.float32), e["gamma_score"])
 
     @property
     def error_deg(self) -> np.ndarray:
@@ -190,26 +187,29 @@ class Response:
             events = {key: arrays[_EVENTS + key] for key in EVENT_COLUMNS}
         except KeyError as missing:
             raise InputError(f"{path}: {missing.args[0]} is missing") from None
-        sound = (
-            isinstance(about.get("settings"), dict)
-            and all(arrays[key].dtype.kind == "f" for key in _GRID[:3])
-            and areas.shape == (len(PRIMARIES), *cosines.shape, *energies.shape)
-            and all(
-                a.ndim == 1 and a.size > 2 and np.all(np.diff(a) > 0) for a in (cosines, energies)
-            )
-            and energies[0] > 0
+        response = cls(cosines, energies, areas, offsets, events, about)
+        if not response._is_sound():
+            raise InputError(f"{path}: its arrays do not fit together; measure the response again")
+        return response
+
+    def _is_sound(self) -> bool:
+        axes = (self.cos_zenith, self.energy_tev)
+        areas, offsets = self.trigger_area_m2, self.offsets
+        return bool(
+            isinstance(self.about.get("settings"), dict)
+            and all(array.dtype.kind == "f" for array in (*axes, areas))
+            and areas.shape == (len(PRIMARIES), *self.cos_zenith.shape, *self.energy_tev.shape)
+            and all(a.ndim == 1 and a.size > 2 and np.all(np.diff(a) > 0) for a in axes)
+            and self.energy_tev[0] > 0
             and np.all(np.isfinite(areas) & (areas >= 0))
             and (offsets.dtype, offsets.shape) == (np.int64, (areas.size + 1,))
             and offsets[0] == 0
             and np.all(np.diff(offsets) >= (areas.ravel() > 0))
             and all(
-                (events[key].dtype, events[key].shape) == (dtype, (offsets[-1],))
+                (self.events[key].dtype, self.events[key].shape) == (dtype, (offsets[-1],))
                 for key, dtype in EVENT_COLUMNS.items()
             )
         )
-        if not sound:
-            raise InputError(f"{path}: its arrays do not fit together; measure the response again")
-        return cls(cosines, energies, areas, offsets, events, about)
 
     @classmethod
     def for_settings(cls, settings: Settings, name: str | Path | None = None) -> Self:

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from milagro.configs.drill import planted_faults
-from milagro.configs.faults import Fault
-from milagro.configs.geometry import CHANNELS_PER_BOARD
+from milagro.configs.faults import CHANNEL_FAULTS, Fault
+from milagro.configs.geometry import BOARD
 from milagro.configs.settings import Settings
 from milagro.daq.control import Inject
 from milagro.daq.status import LogEntry
 from milagro.daq.steering import fault_of
-from milagro.monitoring.alarms.kinds import KINDS
 
 LATEST_S = 30.0
 """An alarm belongs to a fault if it comes no later than this after the fault's end."""
@@ -29,10 +28,10 @@ class Case:
 
     @property
     def place(self) -> str:
-        if not KINDS[self.fault.kind].maskable:
+        if self.fault.kind not in CHANNEL_FAULTS:
             return ""
         if self.fault.kind in ("dead_board", "timing_drift"):
-            return f"board {self.fault.channel // CHANNELS_PER_BOARD}"
+            return f"board {BOARD[self.fault.channel]}"
         return f"channel {self.fault.channel}"
 
     def touches(self, channels: Sequence[int]) -> bool:

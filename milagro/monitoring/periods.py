@@ -53,10 +53,14 @@ class Periods:
         period.masked[list(digest.masked)] = True
         period.events += len(digest.events)
         period.live_s += live_s(digest)
-        if period.live_s < SHORTEST_S - 1e-6 or period.events < FEWEST_EVENTS:
+        if not is_long_enough(period.live_s, period.events):
             return None
         self._open = _empty()
         return period
+
+
+def is_long_enough(seconds: float, events: float) -> bool:
+    return seconds >= SHORTEST_S - 1e-6 and events >= FEWEST_EVENTS
 
 
 def live_s(digest: Digest) -> float:

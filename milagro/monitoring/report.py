@@ -2,7 +2,8 @@
 
 import math
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from milagro.daq.run_directory import Run
@@ -28,11 +29,10 @@ def write_report(run_dir: Path) -> Path:
     raised = [e for e in log if e.kind == "alarm" and e.details["change"] == "raised"]
     page = _opening(summary, len(raised))
     _drill(page, run, log)
-    for part in (lambda: _data_taking(page, run, raised), lambda: _sun_and_moon(page, run)):
-        try:
-            part()
-        except InputError as error:
-            page.note(str(error), "bad")
+    with _noting_damage(page):
+        _data_taking(page, run, raised)
+    with _noting_damage(page):
+        _sun_and_moon(page, run)
     _alarms(page, raised, log)
     _log(page, log)
     page.section("Provenance")
@@ -41,6 +41,14 @@ def write_report(run_dir: Path) -> Path:
         f"to replay it   milagro replay {shlex.quote(summary.replay_of or summary.run)}"
     )
     return page.write(run.path / REPORT)
+
+
+@contextmanager
+def _noting_damage(page: Page) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        page.note(str(error), "bad")
 
 
 def _opening(summary: Summary, n_alarms: int) -> Page:

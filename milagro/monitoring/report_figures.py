@@ -19,6 +19,7 @@ from milagro.sky.time import SECOND_NS, gps_ns
 TIME_BINS = 200
 DISC_DEG = 0.26
 U_RANGE = 5.0
+_FILL = "#b9d8ec"
 _LABELS = {"counts": "events in 0.3° squares", "excess": "excess in the bin", "u": "U of the bin"}
 
 
@@ -53,7 +54,7 @@ def draw_rates(page: Page, survey: EventSurvey, alarms: Sequence[LogEntry]) -> N
         rate_hz = ratio(survey.events, survey.live_s)
         top.stairs(rate_hz, edges, baseline=None, color=plots.BLUE, linewidth=1.4)
         top.set(ylabel="Trigger rate, Hz", ylim=(0, 1.2 * np.nan_to_num(rate_hz).max() or 1))
-        low.stairs(100 * survey.live_s / np.diff(survey.edges_s), edges, fill=True, color="#b9d8ec")
+        low.stairs(100 * survey.live_s / np.diff(survey.edges_s), edges, fill=True, color=_FILL)
         low.set(ylabel="Live, %", ylim=(0, 105), xlim=(0, edges[-1]))
         low.set_xlabel(f"Emulated time into the run, {unit}")
         for entry in alarms[:40]:
@@ -69,7 +70,7 @@ def draw_distributions(page: Page, survey: EventSurvey) -> None:
         for panel, axis, every, selected in zip(
             panels, AXES, survey.every, survey.selected, strict=True
         ):
-            panel.stairs(every, axis.edges, fill=True, color="#b9d8ec")
+            panel.stairs(every, axis.edges, fill=True, color=_FILL)
             panel.stairs(selected, axis.edges, color=plots.VERMILION, linewidth=1.2)
             panel.set(xlabel=axis.label, xlim=(0, axis.edges[-1]))
             panel.ticklabel_format(axis="y", scilimits=(0, 4), useMathText=True)
@@ -82,6 +83,8 @@ def draw_distributions(page: Page, survey: EventSurvey) -> None:
 def draw_maps(page: Page, targets: Mapping[str, TargetMap]) -> None:
     """Only the targets that were in view."""
     seen = {name: map_images(t) for name, t in targets.items() if t.state != "down"}
+    if not seen:
+        return
     caption = (
         "The sky around each body, in equal areas; x is to the west, y to geomagnetic north. "
         "The small circle is the body's disc, the dashed one the search bin."
@@ -89,8 +92,6 @@ def draw_maps(page: Page, targets: Mapping[str, TargetMap]) -> None:
     measured = any("u" in images for images in seen.values())
     rows = [[(name, layer) for layer in _LABELS] for name in seen]
     rows = rows if measured else [[(name, "counts") for name in seen]]
-    if not seen:
-        return
     with page.plot(caption, len(rows[0]), len(rows), height_in=2.9, squeeze=False) as grid:
         for panel, (name, layer) in zip(grid.flat, (v for row in rows for v in row), strict=True):
             if layer in seen[name]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, get_args
 
-from milagro.configs.faults import FaultKind
+from milagro.configs.faults import CHANNEL_FAULTS, FaultKind
 from milagro.configs.geometry import N_CHANNELS
 from milagro.configs.parsing import match_name, parse_duration, parse_number, parse_speed, suggest
 from milagro.daq.control import MACHINE
@@ -24,7 +24,6 @@ _EXAMPLES = {
     "repair": "repair hot_pmt",
     "acknowledge": "acknowledge 1",
 }
-_PLACED = ("dead_pmt", "hot_pmt", "dead_board", "light_leak", "timing_drift")
 
 
 def known_action(name: str) -> str:
@@ -84,8 +83,9 @@ def _fields(action: str, values: list[str], flags: Mapping[str, str | None]) -> 
 
 
 def _fault(kind: str, channels: list[int], flags: Mapping[str, str | None]) -> dict[str, Any]:
-    if len(channels) != (kind in _PLACED):
-        needs = f"one channel, as in `fault {kind} 120`" if kind in _PLACED else "no channel"
+    placed = kind in CHANNEL_FAULTS
+    if len(channels) != placed:
+        needs = f"one channel, as in `fault {kind} 120`" if placed else "no channel"
         raise InputError(f"fault: {kind} takes {needs}")
     fields: dict[str, Any] = {"kind": kind} | ({"channel": channels[0]} if channels else {})
     if (size := flags.get("size")) is not None:

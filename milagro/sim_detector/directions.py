@@ -7,8 +7,8 @@ import numpy as np
 from milagro.configs.site import Site
 from milagro.kernels import kernel
 from milagro.sky.ephemeris import track
+from milagro.sky.time import SECOND_NS
 
-SECOND_NS = 1_000_000_000
 Target = str | tuple[float, float]
 
 
@@ -47,10 +47,8 @@ def displaced(true: np.ndarray, down_deg: np.ndarray, across_deg: np.ndarray) ->
         level = math.sqrt(east * east + north * north)
         hx, hy = (east / level, north / level) if level > 0 else (0.0, 1.0)
         size_deg = math.sqrt(down_deg[i] ** 2 + across_deg[i] ** 2) + 1e-30
-        ahead, per_deg = (
-            math.cos(math.radians(size_deg)),
-            math.sin(math.radians(size_deg)) / size_deg,
-        )
+        size = math.radians(size_deg)
+        ahead, per_deg = math.cos(size), math.sin(size) / size_deg
         down, across = down_deg[i] * per_deg, across_deg[i] * per_deg
         seen[i, 0] = ahead * east + down * up * hx + across * hy
         seen[i, 1] = ahead * north + down * up * hy - across * hx

@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from milagro.configs.faults import Fault
-from milagro.configs.geometry import CHANNELS_PER_BOARD, N_CHANNELS, PMT_POSITIONS_M
+from milagro.configs.geometry import BOARD, PMT_POSITIONS_M
 from milagro.daq.emitter import Conditions
 from milagro.sim_detector.hardware import NOISY_FACTOR, Hardware
+from milagro.sky.time import SECOND_NS
 
-SECOND_NS = 1_000_000_000
 LEAK_RADIUS_M = 6.0
 DRIFT_NS_PER_S = 1.0
 DEFAULT_SIZE = {
@@ -62,7 +62,7 @@ def state_at(
         if not begins <= elapsed_ns < ends:
             continue
         size = DEFAULT_SIZE.get(fault.kind, 0.0) if fault.size is None else fault.size
-        board = np.arange(N_CHANNELS) // CHANNELS_PER_BOARD == fault.channel // CHANNELS_PER_BOARD
+        board = BOARD[fault.channel] == BOARD
         match fault.kind:
             case "dead_pmt":
                 alive[fault.channel] = False

@@ -13,9 +13,9 @@ import numpy as np
 from milagro.configs.site import Site
 from milagro.configs.sources import Restriction
 from milagro.kernels import kernel
-from milagro.sim_detector.directions import SECOND_NS
 from milagro.sim_detector.draws import branch, draw, uniform
 from milagro.sky.ephemeris import track
+from milagro.sky.time import SECOND_NS
 
 _STREAM = 4
 

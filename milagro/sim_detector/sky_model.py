@@ -9,11 +9,10 @@ from milagro.configs.settings import Settings
 from milagro.daq.events import Primary
 from milagro.sim_detector.arrivals import Span
 from milagro.sim_detector.cascade import CHARGE
-from milagro.sim_detector.directions import SECOND_NS
 from milagro.sim_detector.patches import describe, patches_of
 from milagro.sim_detector.populations import populations
 from milagro.sim_detector.shadows import absorbed
-from milagro.sky.time import gps_ns
+from milagro.sky.time import SECOND_NS, gps_ns
 
 _CHARGE_OF_CODE = np.zeros(max(Primary) + 1)
 _CHARGE_OF_CODE[list(CHARGE)] = list(CHARGE.values())

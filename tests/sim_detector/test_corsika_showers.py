@@ -4,20 +4,19 @@ import pytest
 from milagro.configs.corsika import CorsikaSettings
 from milagro.configs.geometry import on_pond
 from milagro.configs.loading import load_settings
+from milagro.configs.trigger import LEAST_MULTIPLICITY
 from milagro.daq.emitter import Conditions
 from milagro.daq.raw import RawEvents
 from milagro.errors import InputError
 from milagro.offline.constants import resolve_calibration
 from milagro.online.chain import Chain
-from milagro.sim_detector.corsika import library
 from milagro.sim_detector.corsika.dethinning import dethin
 from milagro.sim_detector.corsika.reader import read_showers
 from milagro.sim_detector.corsika.showers import CorsikaShowers
 from milagro.sim_detector.observatory import build_emitter
 from milagro.sky.coordinates import separation_deg
+from milagro.sky.time import SECOND_NS
 from tests.sim_detector.corsika_files import corsika_file, flat_front, shower
-
-SECOND_NS = 10**9
 
 
 def written(folder, showers, **options):
@@ -73,9 +72,7 @@ def test_no_skipped_throw_could_have_triggered(public_data):
     showers, conditions = emitter._showers, Conditions.at_start(settings)
     skipping = len(emitter.emit(0, SECOND_NS, conditions).events)
     throw = showers.throw
-    showers.throw = lambda start, stop, flux, _: throw(
-        start, stop, flux, library.LEAST_MULTIPLICITY
-    )
+    showers.throw = lambda start, stop, flux, _: throw(start, stop, flux, LEAST_MULTIPLICITY)
     assert len(emitter.emit(0, SECOND_NS, conditions).events) == skipping
 
 

@@ -8,8 +8,8 @@ from milagro.daq.raw import RawEvents, Trigger
 from milagro.sim_detector.draws import seeds_of
 from milagro.sim_detector.laser.optics import build_optics
 from milagro.sim_detector.observatory import build_emitter
+from milagro.sky.time import SECOND_NS
 
-SECOND_NS = 10**9
 SETTINGS = load_settings("laser")
 
 

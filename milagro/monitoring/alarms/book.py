@@ -107,8 +107,8 @@ class AlarmBook:
         number = document["number"]
         if change == "raised" and number > self._last_number:
             self._last_number = number
-            texts = (document[key] for key in ("kind", "subject", "evidence"))
-            finding = Finding(*texts, channels=tuple(document["channels"]))  # type: ignore[misc]
+            kind, subject, evidence = (document[key] for key in ("kind", "subject", "evidence"))
+            finding = Finding(kind, subject, evidence, tuple(document["channels"]))
             self._active[number] = Alarm(number, finding, document["raised_s"])
         elif change == "acknowledged" and number in self._active:
             self._active[number].acknowledged = True

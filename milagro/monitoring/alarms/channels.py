@@ -5,19 +5,12 @@ That needs no reference run, and holds for showers, laser shots and any threshol
 
 import numpy as np
 
-from milagro.configs.geometry import (
-    CHANNELS_PER_BOARD,
-    N_CHANNELS,
-    PITCH_M,
-    PMT_POSITIONS_M,
-)
+from milagro.configs.geometry import BOARD, N_CHANNELS, PITCH_M, PMT_POSITIONS_M
 from milagro.monitoring.alarms.book import Finding
 from milagro.monitoring.periods import LAYERS, Period
 
 SILENT_KINDS = ("dead_pmt", "dead_board")
 NOISY_KINDS = ("hot_pmt", "light_leak")
-
-BOARD = np.arange(N_CHANNELS) // CHANNELS_PER_BOARD
 
 FEWEST_TRAINS = 25
 """Silence means something once the layer's dimmer PMTs have so many trains: P = e⁻²⁵."""

@@ -9,8 +9,6 @@ class Kind(NamedTuple):
     name: str
     severity: Severity
     advice: str
-    maskable: bool = False
-    """Masking the alarm's channels keeps the fault out of the data."""
 
 
 # An alarm that a fault should raise has that fault's name.
@@ -19,31 +17,26 @@ KINDS = {
         "Dead PMT",
         "warning",
         "The run can go on. Ask for a repair, or mask the channel to put the loss on record.",
-        maskable=True,
     ),
     "hot_pmt": Kind(
         "Hot PMT",
         "warning",
         "Mask the channel, so that its noise stays out of triggers and fits, or ask for a repair.",
-        maskable=True,
     ),
     "dead_board": Kind(
         "Dead board",
         "critical",
         "Ask for a repair. Until then the trigger is less efficient and cores nearby are biased.",
-        maskable=True,
     ),
     "light_leak": Kind(
         "Light leak",
         "critical",
         "Mask the lit channels to protect the tubes, and ask for the cover to be repaired.",
-        maskable=True,
     ),
     "timing_drift": Kind(
         "Timing drift",
         "warning",
         "The board tilts every fitted direction. Mask its channels, or ask for a repair.",
-        maskable=True,
     ),
     "gps_jump": Kind(
         "GPS jump",

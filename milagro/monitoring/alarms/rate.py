@@ -5,13 +5,12 @@ import math
 from milagro.configs.settings import Settings
 from milagro.daq.feed import Digest
 from milagro.monitoring.alarms.book import Finding
-from milagro.monitoring.periods import SHORTEST_S, live_s
+from milagro.monitoring.periods import is_long_enough, live_s
 
 EXCURSION = 0.2
 STANDARD_HZ, STANDARD_EXCURSION = 1700.0, 0.3
 """What the standard detector triggers at under the standard sky, and how well that is known."""
 SIGMAS = 5.0
-FEWEST_EVENTS = 1000
 MEMORY_PERIODS = 150
 """The usual rate is a mean over so many healthy periods: five minutes in a normal run."""
 
@@ -36,7 +35,7 @@ class RateCheck:
         self._events += len(digest.events)
         self._live_s += live_s(digest)
         expected = (self._usual_hz or 0) * self._live_s
-        if self._live_s < SHORTEST_S - 1e-6 or max(self._events, expected) < FEWEST_EVENTS:
+        if not is_long_enough(self._live_s, max(self._events, expected)):
             return None
         rate_hz = self._events / self._live_s
         self._events, self._live_s = 0, 0.0

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from milagro.configs.geometry import BOARD
 from milagro.monitoring.alarms.book import Finding
-from milagro.monitoring.alarms.channels import BOARD, board_name
+from milagro.monitoring.alarms.channels import board_name
 from milagro.monitoring.periods import Period, ratio
 
 DRIFT_NS = 2.5

@@ -9,7 +9,7 @@ from milagro.monitoring.alarms.book import Alarm, AlarmBook, Change, Finding
 from milagro.monitoring.alarms.channels import NOISY_KINDS, SILENT_KINDS, find_noisy, find_silent
 from milagro.monitoring.alarms.clock import ClockCheck
 from milagro.monitoring.alarms.pipeline import PipelineCheck, find_low_disk
-from milagro.monitoring.alarms.rate import RateCheck, rate_check_for
+from milagro.monitoring.alarms.rate import rate_check_for
 from milagro.monitoring.alarms.timing import TimingCheck
 from milagro.monitoring.periods import Period, Periods
 from milagro.sky.time import SECOND_NS, gps_ns
@@ -26,7 +26,7 @@ class Watch:
         self._periods = Periods()
         self._timing = None if settings.laser.enabled else TimingCheck()  # a ball makes no front
         self._clock = ClockCheck()
-        self._rate: RateCheck | None = rate_check_for(settings)
+        self._rate = rate_check_for(settings)
         self._pipeline = PipelineCheck()
 
     def take_digest(self, digest: Digest) -> Period | None:

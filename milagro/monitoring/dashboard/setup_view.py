@@ -3,10 +3,9 @@
 from typing import Any, get_args
 
 from milagro.configs import geometry
-from milagro.configs.faults import FaultKind
+from milagro.configs.faults import CHANNEL_FAULTS, FaultKind
 from milagro.configs.settings import Settings
 from milagro.daq.raw import NS_PER_COUNT, TRIGGER_COUNT, WINDOW_COUNTS
-from milagro.monitoring.alarms.kinds import KINDS
 
 
 def setup_document(settings: Settings) -> dict[str, Any]:
@@ -28,6 +27,6 @@ def setup_document(settings: Settings) -> dict[str, Any]:
             if settings.reconstruction.chain == "thesis"
             else None,
         },
-        "maskable": [name for name, kind in KINDS.items() if kind.maskable],
+        "maskable": CHANNEL_FAULTS,
         "repairable": get_args(FaultKind),
     }

@@ -12,6 +12,7 @@ import numpy as np
 
 from milagro.configs.geometry import LIGHT_M_PER_NS, POND_LENGTH_M, POND_WIDTH_M
 from milagro.configs.settings import Settings
+from milagro.configs.trigger import LEAST_MULTIPLICITY
 from milagro.daq.columns import Table, column
 from milagro.daq.events import Truth
 from milagro.errors import InputError
@@ -29,8 +30,6 @@ MIDDLE = 110
 SIDE = 2 * MIDDLE
 MOST_PMTS_PER_PARTICLE = 20
 """Top-layer PMTs within reach of one particle's light."""
-LEAST_MULTIPLICITY = 30
-"""The crew can lower the trigger this far during a run."""
 MAX_PARTICLES = 16_000_000
 """500 MB, and twice that while loading."""
 
@@ -114,14 +113,14 @@ def load_library(settings: Settings) -> Library:
                     "particles; give fewer showers, or lower corsika.core_radius_m"
                 ) from None
             census.merged += merged
-            found = _find_spots(own, light_per_mev, thrown, len(truths))
-            if found is not None:
-                spots.append(found[0])
-                cells.append(found[1])
-                singles.append(found[2])
+            if found := _find_spots(own, light_per_mev, thrown, len(truths)):
+                own_spots, seen_cells, seen = found
+                spots.append(own_spots)
+                cells.append(seen_cells)
+                singles.append(seen)
                 truths.append(_truth_of(shower))
                 axes.append(shower.axis)
-                room -= len(singles[-1])
+                room -= len(seen)
     return Library(
         census=census,
         truth=Truth.concatenate(truths),
@@ -143,7 +142,10 @@ def _truth_of(shower: CorsikaShower) -> Truth:
 def _find_spots(
     singles: Singles, light_per_mev: float, thrown: np.ndarray, index: int
 ) -> tuple[Spots, np.ndarray, Singles] | None:
-    """A shower's spots, then the cells and the particles that can be seen from them."""
+    """A shower's spots, then the cells and the particles that can be seen from them.
+
+    Spots are kept down to the lowest threshold, since the crew can lower it during a run.
+    """
     lit = np.minimum(singles.energy_mev * light_per_mev, MOST_PMTS_PER_PARTICLE)
     if lit.sum() < LEAST_MULTIPLICITY:
         return None

@@ -23,6 +23,7 @@ from milagro.configs.geometry import LIGHT_M_PER_NS
 from milagro.daq.columns import Table, column
 from milagro.errors import InputError
 from milagro.sim_detector.corsika.blocks import read_blocks, truncated
+from milagro.sim_detector.directions import unit_vectors
 from milagro.sim_detector.particles import ELECTRON, HADRON, MUON, PHOTON
 
 PARTICLES_PER_BLOCK = 39
@@ -66,9 +67,7 @@ class CorsikaShower:
 
 
 def _axis(zenith_deg: float, azimuth_deg: float) -> np.ndarray:
-    zenith, azimuth = np.radians([zenith_deg, azimuth_deg])
-    level = np.sin(zenith)
-    return -np.array([level * np.sin(azimuth), level * np.cos(azimuth), np.cos(zenith)])
+    return -unit_vectors(np.array(zenith_deg), np.array(azimuth_deg))
 
 
 _UNSEEN, _UNKNOWN = 254, 255

@@ -81,14 +81,14 @@ class CorsikaShowers:
 
     def _try_out(self) -> tuple[int, int, int]:
         """Of some trial throws: how many were made, how many might trigger, and how many did."""
-        detector, trigger = self._settings.detector, self._settings.trigger
+        hardware, trigger = build_hardware(self._settings.detector), self._settings.trigger
         throws = hopeful = triggers = 0
         for trial in range(1, TRIALS + 1 if len(self._library.spots) else 0):
             # The run itself has no negative ticks.
             _, seed = _arrive(self._settings.run.seed, np.array([-trial]), 1000.0, TICK_NS)
             throws += len(seed)
             for rows, particles, _ in self._land(seed, trigger.multiplicity):
-                raw, _ = observe(particles, np.zeros(len(rows)), build_hardware(detector), trigger)
+                raw, _ = observe(particles, np.zeros(len(rows)), hardware, trigger)
                 hopeful, triggers = hopeful + len(rows), triggers + len(raw)
             if triggers >= TRIAL_TRIGGERS:
                 break
