@@ -9,8 +9,7 @@ from milagro.configs.stream import StreamSettings
 from milagro.daq.run_directory import Run
 from milagro.errors import InputError
 from milagro.offline.constants import resolve_calibration
-
-_CUTS = {"min_n_fit", "max_zenith_deg", "min_compactness", "min_gamma_score"}
+from milagro.offline.cuts import same_cuts
 
 
 def replay_settings(
@@ -25,7 +24,7 @@ def replay_settings(
     settings = load_settings(None, overrides, base=settings, flags=flags, only=tables)
     if taken.run.fidelity == "fast" and (
         settings.reconstruction != taken.reconstruction
-        or settings.analysis.model_dump(include=_CUTS) != taken.analysis.model_dump(include=_CUTS)
+        or not same_cuts(settings.analysis, taken.analysis)
     ):
         raise InputError(
             f"{origin.path}: the run has fast fidelity, and so no raw edges: its events can be "

@@ -9,8 +9,9 @@ import numpy as np
 from rich.console import Console
 from rich.progress import track
 
+from milagro.configs.loading import load_settings
 from milagro.configs.settings import Settings
-from milagro.configs.sources import CosmicRaySettings, DiffuseGammaSettings, SourceSettings
+from milagro.configs.sources import SourceSettings
 from milagro.daq.emitter import Conditions
 from milagro.daq.events import Events, Truth
 from milagro.daq.raw import RawEvents
@@ -19,12 +20,7 @@ from milagro.sim_detector.directions import offsets_deg, unit_vectors
 from milagro.sim_detector.observatory import build_emitter
 
 SPAN_NS = 500_000_000
-GAMMA_SKY = SourceSettings(
-    cosmic_rays=CosmicRaySettings(flux_scale=0),
-    diffuse_gammas=DiffuseGammaSettings(flux_m2_s_sr_tev=0.12),
-    points=(),
-    max_zenith_deg=45,
-)
+GAMMA_SKY = load_settings("gammas").sources
 """Gamma rays with the Crab's spectrum, at about the usual trigger rate."""
 
 Job = TypeVar("Job")
@@ -44,6 +40,10 @@ def pointing_errors_deg(events: Events, truth: Truth) -> tuple[np.ndarray, np.nd
     """Reconstructed minus true direction: away from the zenith, and toward greater azimuth."""
     true, seen = (unit_vectors(table.zenith_deg, table.azimuth_deg) for table in (truth, events))
     return offsets_deg(true, seen)
+
+
+def core_errors_m(events: Events, truth: Truth) -> np.ndarray:
+    return np.hypot(events.core_x_m - truth.core_x_m, events.core_y_m - truth.core_y_m)
 
 
 def on_all_cores(

@@ -131,9 +131,8 @@ class AllSky:
         # A bin's events are part of their own background, except where they are vetoed.
         added = -expected * _own_share(solved.rate, sums.radius_deg, dec_deg)
         crab = _near_crab(self._analysis.veto_deg)
-        wide_deg = max(sums.radius_deg, 1.0)
-        alpha = solved.alpha(clock.place("crab"), wide_deg, solved.rate)
-        added[crab] = counts[crab] * alpha * sums.radius_deg / wide_deg
+        per_deg = solved.alpha_per_deg(clock.place("crab"), sums.radius_deg, solved.rate)
+        added[crab] = counts[crab] * per_deg * sums.radius_deg
         sums.counts[:] += counts
         sums.background[:] += expected
         sums.variance[:] += expected + added

@@ -108,13 +108,18 @@ class Background(NamedTuple):
         _interpolate(smeared, up + 1, across - west, density)
         return density
 
-    def alpha(self, path: Track, radius_deg: float, rate: np.ndarray) -> float:
-        """Exposure in a moving bin over that outside the vetoes, averaged over the bin's events."""
-        on_share = Cover.of(self.band, [path], radius_deg).exposure(rate)
+    def alpha_per_deg(self, path: Track, radius_deg: float, rate: np.ndarray) -> float:
+        """Exposure in a moving bin over that outside the vetoes, for each degree of its radius.
+
+        It is the mean over the bin's events.
+        """
+        wide_deg = max(radius_deg, 1.0)  # a smaller bin would fall between the cells
+        on_share = Cover.of(self.band, [path], wide_deg).exposure(rate)
         inside = on_share > 1e-12
         # The floor keeps the mean defined where no background event happened to fall.
         expected = on_share[inside] * (self.acceptance[inside] + 1e-9)
-        return float(np.average(on_share[inside] / self.off_share[inside], weights=expected))
+        alpha = np.average(on_share[inside] / self.off_share[inside], weights=expected)
+        return float(alpha) / wide_deg
 
 
 @kernel

@@ -34,5 +34,9 @@ def length_ns(spans: np.ndarray) -> int:
     return int(np.sum(spans[:, 1] - spans[:, 0]))
 
 
+def shared_ns(spans: np.ndarray, others: np.ndarray) -> int:
+    return length_ns(spans) - length_ns(without(spans, others))
+
+
 def _rows(spans: ArrayLike) -> np.ndarray:
     return np.asarray(spans, np.int64).reshape(-1, 2)

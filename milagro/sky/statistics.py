@@ -18,6 +18,11 @@ def sigma_counts(n_on: float, n_background: float, alpha: float) -> float:
     return math.sqrt(n_background + alpha * n_on)
 
 
+def excess_error(n_on: float, n_background: float, alpha: float) -> float:
+    """The spread of the excess if there is a source, whose own counts fluctuate too."""
+    return math.sqrt(n_on + alpha * n_background)
+
+
 def u_statistic(n_on: float, n_background: float, alpha: float) -> float:
     """The excess in units of its spread: a standard Gaussian if there is no source."""
     return (n_on - n_background) / sigma_counts(n_on, n_background, alpha)

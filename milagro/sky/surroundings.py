@@ -11,6 +11,7 @@ from milagro.kernels import kernel
 from milagro.sky.projection import PIXEL_SR, count_event, disc_sr
 from milagro.sky.tally import USED, WAITING, Tally
 from milagro.sky.target_map import AXIS_DEG, DISTANCE_DEG, PIXEL_DEG, PIXELS
+from milagro.sky.time import HOUR_NS
 
 MIN_OFF_EVENTS = 30
 EDGE_DEG = 1.5 * PIXEL_DEG
@@ -38,7 +39,7 @@ class Surroundings:
         self._tally.zenith_ns[USED] += zenith_ns
         n_off = int(self._tally.counts[USED][self.veto_deg < DISTANCE_DEG].sum())
         self._steps.append(
-            (zenith_ns.sum() / 3.6e12, self._tally.central(self._radius_deg)[0], n_off)
+            (zenith_ns.sum() / HOUR_NS, self._tally.central(self._radius_deg)[0], n_off)
         )
 
     def concentration(self) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from milagro.sky.projection import RING_DEG, RINGS, bin_sums, central_sum
 from milagro.sky.statistics import gaussian_warning, sigma_counts, u_statistic
 from milagro.sky.target_map import DISTANCE_DEG, PIXELS, REACH_DEG, State, TargetMap
+from milagro.sky.time import HOUR_NS
 
 MIN_BACKGROUND = 10.0
 """Fewer expected events than this get no U."""
@@ -69,7 +70,7 @@ class Tally:
     def result(self, name: str, radius_deg: float) -> TargetMap:
         n_on, n_background, weighted = self.central(radius_deg)
         measured = n_background >= MIN_BACKGROUND
-        hours = self.zenith_ns / 3.6e12
+        hours = self.zenith_ns / HOUR_NS
         live_counts = self.counts.sum(axis=0)
         if measured:
             # If the bin is empty its alpha does not matter, but the map's is still worth reporting.

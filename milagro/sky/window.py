@@ -15,7 +15,7 @@ from milagro.sky.integration import SLICE_NS, Background, Field
 from milagro.sky.projection import MOVING, PIXEL_SR, RINGS, count_event, frames, pixel_vectors
 from milagro.sky.tally import USED, WAITING, Tally
 from milagro.sky.target_map import DISTANCE_DEG, EXTENT_DEG, PIXELS
-from milagro.sky.time import SECOND_NS
+from milagro.sky.time import HOUR_NS, SECOND_NS
 
 VETOED: tuple[Target, ...] = ("sun", "moon", "crab")
 CORNER_DEG = math.sqrt(2) * EXTENT_DEG + 0.3
@@ -106,15 +106,14 @@ class TargetWindow:
             return tally
 
         radius_deg = self._analysis.bin_radius_deg
-        wide_deg = max(radius_deg, 1.0)  # a smaller bin would fall between the cells
-        per_deg = background.alpha(self._place, wide_deg, rate) / wide_deg
+        per_deg = background.alpha_per_deg(self._place, radius_deg, rate)
         tally.alpha_rings_per_deg[:] = per_deg * tally.rings[USED]
         # Outside the veto an event is part of its own background, which narrows the excess.
         inside = self._analysis.veto_deg >= DISTANCE_DEG
         tally.variance_per_deg[:] = per_deg * np.where(
             inside, tally.counts[USED], -tally.background
         )
-        start_s, hours = self._clock.start_ns / SECOND_NS, tally.zenith_ns.sum() / 3.6e12
+        start_s, hours = self._clock.start_ns / SECOND_NS, tally.zenith_ns.sum() / HOUR_NS
         history = np.array([[start_s, hours, *tally.central(radius_deg)]])
         return Tally(**tally.arrays() | {"history": history})
 

@@ -57,14 +57,10 @@ class Survey:
     """A histogram of low-threshold leading edges."""
     scan: np.ndarray = _zeros(N_BALLS, N_CHANNELS, 6, dtype=np.float64)
     """Of large pulses under a delayed trigger, sums of 1, d, c, d², d c and c²: delay and count."""
-    first_gps_ns: int | None = None
-    last_gps_ns: int | None = None
 
     def add(self, raw: RawEvents) -> None:
         if not len(raw):
             return
-        self.first_gps_ns = self.first_gps_ns or int(raw.time_gps_ns[0])
-        self.last_gps_ns = int(raw.time_gps_ns[-1])
         pulses = find_pulses(raw, LASER_EDGES)
         _count(
             (raw.trigger, *read_commands(raw), raw.train_offsets),

@@ -3,14 +3,15 @@
 import json
 import math
 from collections import Counter
-from datetime import date
 from typing import Any
 
 import numpy as np
 
+from milagro.configs.analysis import AnalysisSettings
 from milagro.daq.durable import replacing
 from milagro.daq.run_directory import SUMMARY, run_name
 from milagro.monitoring.pages import Page
+from milagro.offline import thesis
 from milagro.offline.campaign import schedule, shadow
 from milagro.offline.campaign.folder import FORMAT, Campaign
 from milagro.offline.sky import document, figures, report
@@ -18,11 +19,6 @@ from milagro.offline.sky.survey import Survey, survey
 from milagro.sky import spans
 from milagro.sky.statistics import THESIS_ALPHA, sigma_counts
 from milagro.sky.time import SECOND_NS, utc_datetime, utc_text
-
-THESIS_PERIOD = date(2000, 7, 19), date(2001, 9, 10)
-THESIS = {"sun": (1164.7, 137211, 137728, -1.35), "moon_day": (423.5, 49762, 50064, -1.31)}
-"""Hours, on, background and U."""
-THESIS_LOWEST_MOON_U = -3.3
 
 
 def finish(campaign: Campaign) -> dict[str, Any]:
@@ -101,7 +97,7 @@ def _add_emulation(
         }
     )
     days = tuple(utc_datetime(edge_ns).date() for edge_ns in (period_ns[0], period_ns[1] - 1))
-    if days == THESIS_PERIOD and found.maps.keys() >= THESIS.keys():
+    if days == (thesis.FIRST_DAY, thesis.LAST_DAY) and found.maps.keys() >= thesis.TARGETS.keys():
         _add_thesis(page, found)
     moon = found.maps.get("moon")
     if not (
@@ -118,7 +114,7 @@ def _add_emulation(
 
 def _add_thesis(page: Page, found: Survey) -> None:
     rows: list[list[object]] = []
-    for name, (hours, n_on, n_background, u) in THESIS.items():
+    for name, (hours, n_on, n_background, u) in thesis.TARGETS.items():
         ours, label = found.maps[name], document.title(name)
         rate_hz = ours.n_on / 3600 / ours.exposure_hours if ours.exposure_hours else None
         scaled = ours.u and ours.u * math.sqrt(n_on / max(ours.n_on, 1))
@@ -136,10 +132,13 @@ def _add_thesis(page: Page, found: Survey) -> None:
             [f"{label}: U, scaled to the thesis's counts", scaled, u],
         ]
     lowest = found.maps["moon_day"].lowest()
-    rows.append(["Moon by day: lowest U within 5°", lowest and lowest.u, THESIS_LOWEST_MOON_U])
+    rows.append(
+        ["Moon by day: lowest U within 5°", lowest and lowest.u, thesis.DAYTIME_MOON.lowest_u]
+    )
+    alike = ", cuts and bin" if found.analysis == AnalysisSettings() else ", but another analysis"
     page.section(
         "Beside the thesis",
-        "The same dates, cuts and bin. Nothing here is tuned to these figures: the thesis also "
+        f"The same dates{alike}. Nothing here is tuned to these figures: the thesis also "
         "left out calibration runs and unstable periods, and each U has a spread of 1 by chance.",
     )
     page.table(["", "Emulated", "Thesis"], rows)

@@ -39,7 +39,7 @@ def calibrate(
     refine
         Correct this calibration, a file or default, for drifts seen in showers and muons.
     compare
-        A calibration for the report to compare with: a file, default, or nominal.
+        A calibration for the report to compare with: a file, default, exact or nominal.
     channel
         Plot this channel in full in the report. Repeat it for each.
     valid_from

@@ -39,10 +39,12 @@ def corrections(
         raise InputError(f"--duration: at most {MAX_SECONDS:g} s; the fit holds all hits in memory")
     check_new_file(out)
 
+    from milagro.daq.durable import replacing
     from milagro.offline.front_shape import derive_corrections
 
     derived = derive_corrections(settings, seed, seconds)
-    out.write_text(derived.model_dump_json(indent=1) + "\n")
+    with replacing(out) as draft:
+        draft.write_text(derived.model_dump_json(indent=1) + "\n")
     print(
         f"Wrote {out} from {derived.about['events']:,} showers: a 1 PE hit samples the front "
         f"{derived.sampling_ns[1]:.1f} ns late."

@@ -11,7 +11,8 @@ from rich.text import Text
 from milagro.configs.flags import Switch
 from milagro.configs.neutralino import MASSES_TEV, load_yields, shipped_yields
 from milagro.errors import InputError
-from milagro.offline.limits import observation, report, sensitivity, thesis
+from milagro.offline import thesis
+from milagro.offline.limits import observation, report, sensitivity
 from milagro.offline.limits.cross_sections import Model
 from milagro.offline.limits.result import conclude
 from milagro.offline.neutralino.flags import Masses, parse_between, parse_masses, parse_model

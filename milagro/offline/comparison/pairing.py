@@ -13,7 +13,8 @@ from milagro.daq.columns import Table
 from milagro.daq.events import Events, Primary, Truth
 from milagro.daq.run_directory import CALIBRATION, CORRECTIONS, Run
 from milagro.errors import InputError
-from milagro.offline.samples import pointing_errors_deg
+from milagro.offline.cuts import reaches_gamma_cut
+from milagro.offline.samples import GAMMA_SKY, core_errors_m, pointing_errors_deg
 
 MAX_EVENTS = 2_000_000
 """Enough for every figure to a percent or two, in a few hundred megabytes."""
@@ -34,8 +35,7 @@ class Side:
 
     @cached_property
     def before_gamma_cut(self) -> np.ndarray:
-        events, cuts = self.events, self.settings.analysis
-        return (events.n_fit >= cuts.min_n_fit) & (events.zenith_deg < cuts.max_zenith_deg)
+        return reaches_gamma_cut(self.events, self.settings.analysis)
 
     @cached_property
     def gammas(self) -> np.ndarray:
@@ -55,8 +55,7 @@ class Side:
 
     @cached_property
     def core_error_m(self) -> np.ndarray:
-        events, truth = self.events, self.truth
-        return np.hypot(events.core_x_m - truth.core_x_m, events.core_y_m - truth.core_y_m)
+        return core_errors_m(self.events, self.truth)
 
     @cached_property
     def energy_error(self) -> np.ndarray:
@@ -109,7 +108,8 @@ def pair_up(first: Run, second: Run) -> Pair:
     elif min(sides[0].gammas.sum(), sides[0].hadrons.sum()) < 100:
         notes.append(
             "Separation and sensitivity need many gammas and hadrons in one run: take the default "
-            "sky with --set sources.diffuse_gammas.flux_m2_s_sr_tev=0.12."
+            "sky with --set sources.diffuse_gammas.flux_m2_s_sr_tev="
+            f"{GAMMA_SKY.diffuse_gammas.flux_m2_s_sr_tev:g}."
         )
     return Pair(*sides, [*notes, *dict.fromkeys(first.notes + second.notes)])
 

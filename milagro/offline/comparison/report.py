@@ -20,7 +20,7 @@ from milagro.offline.comparison.figures import (
     score_scan,
 )
 from milagro.offline.comparison.pairing import Pair, Side
-from milagro.offline.validation.figure import Estimate, Figure
+from milagro.offline.validation.figure import Estimate
 
 FORMAT = 1
 _SCAN = {
@@ -92,9 +92,7 @@ def write_page(pair: Pair, path: Path) -> None:
 
 
 def _text(estimate: Estimate) -> str:
-    if not math.isfinite(estimate.value):
-        return MISSING
-    return Figure("", "", "", *estimate, "").cells()[1]
+    return estimate.text(unknown=MISSING)
 
 
 def _settings(page: Page, pair: Pair) -> None:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from milagro.configs.neutralino import shipped_yields
 from milagro.monitoring.plots import BLUE, INK, ORANGE, SEQUENTIAL, SKY_BLUE
-from milagro.offline.limits import thesis
+from milagro.offline import thesis
 from milagro.offline.limits.cross_sections import Model
 from milagro.offline.limits.result import CHANNELS
 from milagro.offline.neutralino.figures import FLUX_UNIT, mass_axis

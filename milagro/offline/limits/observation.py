@@ -9,7 +9,7 @@ from milagro.configs.parsing import parse_number
 from milagro.configs.response import settings_behind
 from milagro.configs.settings import Settings
 from milagro.errors import InputError
-from milagro.offline.limits import thesis
+from milagro.offline import thesis
 from milagro.sky import limits
 from milagro.sky.limits import Allowance, MoonShadow, SunCounts
 

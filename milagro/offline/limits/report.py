@@ -6,8 +6,8 @@ from typing import Any
 
 from milagro.monitoring import plots
 from milagro.monitoring.pages import Badge, Page
+from milagro.offline import thesis
 from milagro.offline.ecsv import write_ecsv
-from milagro.offline.limits import thesis
 from milagro.offline.limits.result import CHANNELS, COLUMNS
 from milagro.offline.terminal_table import print_table
 from milagro.sky.statistics import DISCOVERY_U, POWER_U

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from milagro.configs.neutralino import MAX_CROSS_SECTION_CM2
+from milagro.offline import thesis
 from milagro.offline.ecsv import Column
-from milagro.offline.limits import thesis
 from milagro.offline.limits.cross_sections import Model
 from milagro.offline.limits.observation import Observation
 from milagro.offline.limits.sensitivity import Sensitivity
@@ -95,8 +95,7 @@ def _limit(observation: Observation, sun: SunCounts, shadow_u: float) -> dict[st
 
 def _excess(sun: SunCounts, shadow_u: float) -> dict[str, Any]:
     excess = sun.n_on - sun.n_background
-    # With a source the counts' own spread applies, not the one that the test assumes without it.
-    error = float(np.sqrt(sun.n_on + sun.alpha * sun.n_background))
+    error = statistics.excess_error(sun.n_on, sun.n_background, sun.alpha)
     return {
         "outcome": "excess",
         "statement": (
@@ -162,7 +161,7 @@ def _power_warning(sun: SunCounts) -> str:
     """The construction leaves out the signal's own fluctuations, which matter at low counts."""
     n_on = sun.n_background + sun.upper_limit(0.0)
     needed = statistics.DISCOVERY_U * statistics.sigma_counts(n_on, sun.n_background, sun.alpha)
-    counts = NormalDist(n_on, (n_on + sun.alpha * sun.n_background) ** 0.5)
+    counts = NormalDist(n_on, statistics.excess_error(n_on, sun.n_background, sun.alpha))
     share = 1 - counts.cdf(sun.n_background + needed)
     return (
         f"With so few counts the limit's true power is about {share:.0%}." if share < 0.95 else ""

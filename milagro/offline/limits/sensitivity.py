@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from milagro.configs.response import Response
 from milagro.errors import InputError
-from milagro.offline.limits import thesis
+from milagro.offline import thesis
+from milagro.offline.cuts import CUTS
 from milagro.offline.limits.observation import Observation
 from milagro.sky.limits import SunCounts, hourly_exposures_cm2_s
 
@@ -47,7 +48,7 @@ def choose(name: str | None, observation: Observation) -> Sensitivity:
         return float(line), float(continuum)
 
     low_tev, high_tev = (float(f"{energy:.4g}") for energy in response.energy_tev[[0, -1]])
-    named_cuts = ", ".join(f"{key} = {value}" for key, value in cuts if key[:4] in ("min_", "max_"))
+    named_cuts = ", ".join(f"{key} = {getattr(cuts, key)}" for key in CUTS)
     return Sensitivity(
         name,
         f"Exposures come from the emulator's response ({name}), for a healthy detector and the "

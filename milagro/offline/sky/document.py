@@ -6,7 +6,7 @@ from milagro.offline.sky.survey import Survey
 from milagro.sky.ephemeris import Target, fixed_place_deg
 from milagro.sky.maps import selections, target_name
 from milagro.sky.projection import MOVING, sky_place_deg
-from milagro.sky.statistics import upper_limit
+from milagro.sky.statistics import DISCOVERY_U, upper_limit
 from milagro.sky.target_map import Spot, TargetMap
 from milagro.sky.time import utc_text
 
@@ -66,9 +66,7 @@ def as_text(document: dict[str, Any]) -> str:
         "Fidelity": document["fidelity"],
         "Exposure": None
         if hours is None
-        else f"{hours:,.4g} h"
-        if hours < 1e3
-        else f"{hours:,.1f} h",
+        else format(hours, ".4g" if hours < 1e3 else ",.1f") + " h",
         "On": f"{document['n_on']:,} events within {document['radius_deg']:g}°",
     }
     if document["waiting_hours"]:
@@ -77,7 +75,7 @@ def as_text(document: dict[str, Any]) -> str:
         rows["Background"] = f"{document['n_background']:,.1f}, from {method}"
         rows["Excess"] = f"{document['excess']:+,.1f} ± {document['excess_error']:,.1f}"
         rows["U"] = f"{document['u']:+.2f}"
-        if document["u"] < 5:
+        if document["u"] < DISCOVERY_U:
             rows["Upper limit"] = f"{document['n_upper']:,.0f} events (5σ test, 97.7% power)"
     if flux := document.get("flux"):
         rows["Flux at 1 TeV"] = flux_text(flux, document["u"])
@@ -92,11 +90,10 @@ def as_text(document: dict[str, Any]) -> str:
 
 
 def flux_text(flux: dict[str, float], u: float) -> str:
-    size = (
-        f"{flux['value']:.3g} ± {flux['error']:.2g}"
-        if u >= 5
-        else f"below {flux['upper_limit']:.3g}"
-    )
+    if u < DISCOVERY_U:
+        size = f"below {flux['upper_limit']:.3g}"
+    else:
+        size = f"{flux['value']:.3g} ± {flux['error']:.2g}"
     return f"{size} per m² s TeV, for an index of {flux['index']:g}"
 
 

@@ -12,7 +12,7 @@ from milagro.errors import InputError
 from milagro.offline.sky.survey import Survey
 from milagro.sky.ephemeris import Target
 from milagro.sky.maps import target_name
-from milagro.sky.statistics import upper_limit
+from milagro.sky.statistics import excess_error, upper_limit
 from milagro.sky.target_map import REACH_DEG
 
 _ZENITH_DEG = np.arange(90)[:, None] + 0.5
@@ -48,12 +48,10 @@ def describe(found: Survey, target: Target, index: float) -> dict[str, float] | 
     exposure = exposure_m2_s_tev(response, found.analysis, result.zenith_hours, index)
     if not exposure:
         return None
-    # A real source adds its own Poisson spread to that which U allows for.
-    error_counts = np.sqrt(result.n_on + result.alpha * result.n_background)
     return {
         "index": index,
         "value": (result.n_on - result.n_background) / exposure,
-        "error": float(error_counts) / exposure,
+        "error": excess_error(result.n_on, result.n_background, result.alpha) / exposure,
         "upper_limit": upper_limit(result.n_on, result.n_background, result.alpha) / exposure,
     }
 

@@ -14,6 +14,7 @@ from milagro.daq.events import passes_cuts
 from milagro.daq.run_directory import CONFIG, Run
 from milagro.errors import InputError
 from milagro.offline.campaign.folder import Campaign, is_campaign
+from milagro.offline.cuts import same_cuts
 from milagro.offline.sky.time_order import TimeOrder
 from milagro.sky import spans
 from milagro.sky.coordinates import unit_vectors
@@ -22,7 +23,6 @@ from milagro.sky.time import SECOND_NS
 if TYPE_CHECKING:
     from milagro.offline.event_lists.event_list import EventList
 
-_CUTS = ("min_n_fit", "max_zenith_deg", "min_compactness", "min_gamma_score")
 _ACCEPTANCE = ("trigger", "detector", "showers", "reconstruction.chain", "sources.restrict")
 _RUN_COLUMNS = ("time_gps_ns", "ra_deg", "dec_deg", "hour_angle_deg", "declination_deg")
 
@@ -114,7 +114,7 @@ class Inputs:
                 )
 
     def claim(self, source: Path, live: np.ndarray) -> None:
-        if shared_ns := spans.length_ns(live) - spans.length_ns(spans.without(live, self.claimed)):
+        if shared_ns := spans.shared_ns(live, self.claimed):
             self.notes.append(
                 f"{source}: {shared_ns / SECOND_NS:,.6g} s of its time are already in another "
                 "input, and are left out."
@@ -127,9 +127,7 @@ class Inputs:
         """Put the selected events of the runs and lists into `order`."""
         for run in self.runs:
             live = spans.union(run.live_intervals())
-            recut = any(
-                getattr(analysis, cut) != getattr(run.settings.analysis, cut) for cut in _CUTS
-            )
+            recut = not same_cuts(analysis, run.settings.analysis)
             if recut and run.settings.sources.restrict.selected_only:
                 self.notes.append(f"{run.path}: holds only events that passed its own cuts.")
             for events in run.event_batches():

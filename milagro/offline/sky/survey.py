@@ -117,9 +117,7 @@ def _add_campaigns(
             )
         repeated = 0
         for chunk in campaign.chunks(all_sky):
-            if spans.length_ns(spans.without(chunk.live, inputs.claimed)) < spans.length_ns(
-                chunk.live
-            ):
+            if spans.shared_ns(chunk.live, inputs.claimed):
                 repeated += 1
                 continue
             for name in names:

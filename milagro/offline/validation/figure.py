@@ -16,6 +16,15 @@ class Estimate(NamedTuple):
     def times(self, factor: float) -> "Estimate":
         return Estimate(self.value * factor, self.error * factor)
 
+    def text(self, unknown: str) -> str:
+        """With as many decimals as the error calls for."""
+        if not math.isfinite(self.value):
+            return unknown
+        if not self.error > 0:
+            return f"{self.value:.3g}"
+        digits = max(0, 1 - math.floor(math.log10(self.error * 3)))
+        return f"{self.value:.{digits}f} ± {self.error:.{digits}f}"
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -35,16 +44,8 @@ class Figure:
 
     def cells(self) -> list[str]:
         """Title, measurement, reference, target and verdict, as text."""
-        if math.isfinite(self.value) and self.error > 0:
-            digits = max(0, 1 - math.floor(math.log10(self.error * 3)))
-            measured = f"{self.value:.{digits}f} ± {self.error:.{digits}f}"
-        else:
-            measured = f"{self.value:.3g}" if math.isfinite(self.value) else "no events"
-        target = (
-            ""
-            if self.target is None
-            else " to ".join(f"{float(f'{x:.4g}'):g}" for x in self.target)
-        )
+        measured = Estimate(self.value, self.error).text(unknown="no events")
+        target = " to ".join(f"{float(f'{x:.4g}'):g}" for x in self.target or ())
         verdict = {True: "pass", False: "MISS", None: ""}[self.passed]
         title = f"{self.title}, {self.unit}" if self.unit else self.title
         return [title, measured, self.reference, target, verdict]

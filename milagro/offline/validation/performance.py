@@ -8,6 +8,7 @@ import numpy as np
 from milagro.configs.geometry import on_pond
 from milagro.configs.sources import CosmicRaySettings
 from milagro.daq.events import Primary
+from milagro.offline import thesis
 from milagro.offline.validation.figure import Estimate, Figure, median, percent_true, percentage
 from milagro.offline.validation.sample import MEDIAN_PER_SIGMA, Sample
 from milagro.online.edge_finder import Verdict
@@ -15,7 +16,7 @@ from milagro.online.edge_finder import Verdict
 ZENITH_BANDS_DEG = (0, 10, 20, 30, 45)
 AZIMUTH_BANDS_DEG = (0, 60, 120, 180, 240, 300, 360)
 N_FIT_BINS = (20, 45, 60, 80, 110, 150, 220, 450)
-SUN_BIN_HZ = 137211 / (1164.7 * 3600)
+SUN_BIN_HZ = thesis.TARGETS["sun"].n_on / (thesis.SUN_HOURS * 3600)
 
 
 def resolution(error_deg: np.ndarray) -> Estimate:

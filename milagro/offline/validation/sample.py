@@ -8,7 +8,8 @@ import numpy as np
 from milagro.configs.settings import Settings
 from milagro.daq.events import Events, Truth, passes_cuts
 from milagro.offline.constants import resolve_calibration
-from milagro.offline.samples import pointing_errors_deg, simulate
+from milagro.offline.cuts import reaches_gamma_cut
+from milagro.offline.samples import core_errors_m, pointing_errors_deg, simulate
 from milagro.online.chain import Chain, Reconstruction
 from milagro.online.edge_finder import Verdict
 from milagro.online.plane_fit import fit_planes
@@ -42,8 +43,7 @@ class Sample:
 
     @property
     def core_error_m(self) -> np.ndarray:
-        events, truth = self.events, self.truth
-        return np.hypot(events.core_x_m - truth.core_x_m, events.core_y_m - truth.core_y_m)
+        return core_errors_m(self.events, self.truth)
 
 
 def take_sample(settings: Settings, seconds: float, title: str) -> Sample:
@@ -68,8 +68,7 @@ def take_sample(settings: Settings, seconds: float, title: str) -> Sample:
         truth=Truth.concatenate(truths),
         verdicts=np.sum(verdicts, axis=0),
         half_split_deg=np.concatenate(splits),
-        before_gamma_cut=(events.n_fit >= cuts.min_n_fit)
-        & (events.zenith_deg < cuts.max_zenith_deg),
+        before_gamma_cut=reaches_gamma_cut(events, cuts),
         before_zenith_cut=passes_cuts(
             cuts, events.n_fit, events.compactness, 0 * events.zenith_deg, events.gamma_score
         ),

@@ -1,7 +1,7 @@
 """The gamma-ray area after cuts, averaged along the Sun's path, beside the thesis's."""
 
 import math
-from datetime import UTC, datetime
+from datetime import datetime, time
 
 import numpy as np
 
@@ -10,12 +10,12 @@ from milagro.daq.events import Primary
 from milagro.offline.beam import expose
 from milagro.offline.constants import resolve_calibration
 from milagro.offline.samples import on_all_cores, pointing_errors_deg
+from milagro.offline.thesis import FIRST_DAY, LAST_DAY
 from milagro.offline.validation.figure import Estimate, Figure, Target
 from milagro.online.chain import Chain
 from milagro.sky.ephemeris import track
 from milagro.sky.time import gps_ns
 
-PERIOD = (datetime(2000, 7, 19, tzinfo=UTC), datetime(2001, 9, 10, tzinfo=UTC))
 THESIS_AREA_M2 = {0.1: 2.5, 0.2: 21, 0.5: 145, 1: 808, 2: 3816, 5: 14172, 10: 38350}
 """Its exposure integrals over its exposure time, by energy in TeV."""
 CHECKED_FROM_TEV = 0.5
@@ -24,7 +24,8 @@ FACTOR = 3
 
 def sun_zenith_deg(settings: Settings) -> np.ndarray:
     """The Sun's zenith angle at even times through the thesis's period, while it passes the cut."""
-    times_ns = np.linspace(gps_ns(PERIOD[0]), gps_ns(PERIOD[1]), 5003).astype(np.int64)
+    first_ns, last_ns = (gps_ns(datetime.combine(day, time())) for day in (FIRST_DAY, LAST_DAY))
+    times_ns = np.linspace(first_ns, last_ns, 5003).astype(np.int64)
     zenith_deg = track(settings.site, "sun", times_ns).zenith_deg
     return zenith_deg[zenith_deg < settings.analysis.max_zenith_deg]
 

@@ -1,16 +1,29 @@
 """The thesis's observation and its table of exposures."""
 
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
 from milagro.configs.site import Site
 from milagro.sky.limits import MoonShadow
 
+
+class Published(NamedTuple):
+    hours: float
+    n_on: int
+    n_background: int
+    u: float
+
+
+TARGETS = {
+    "sun": Published(1164.7, 137211, 137728, -1.35),
+    "moon_day": Published(423.5, 49762, 50064, -1.31),
+}
 FIRST_DAY, LAST_DAY = date(2000, 7, 19), date(2001, 9, 10)
 MAX_ZENITH_DEG = 45.0
-SUN_HOURS = 1164.7
-DAYTIME_MOON = MoonShadow(lowest_u=-3.3, exposure_hours=423.5)
+SUN_HOURS = TARGETS["sun"].hours
+DAYTIME_MOON = MoonShadow(lowest_u=-3.3, exposure_hours=TARGETS["moon_day"].hours)
 N_UPPER = 4791.0
 LIMIT_U = 12.5
 BIN_RADIUS_DEG = 1.26
