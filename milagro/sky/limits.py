@@ -13,7 +13,7 @@ from milagro.configs.settings import Settings
 from milagro.configs.spectra import CONTINUUM_START, continuum_fraction_above
 from milagro.errors import InputError
 from milagro.sky import statistics
-from milagro.sky.target_map import TargetMap
+from milagro.sky.target_map import TargetMap, zenith_steps_deg
 
 SUN_RADIUS_DEG = 0.271
 """At its largest, in January."""
@@ -104,8 +104,7 @@ def hourly_exposures_cm2_s(
     """
     edges_tev = mass_tev * np.geomspace(CONTINUUM_START, 1, 161)
     energies_tev = np.append(np.sqrt(edges_tev[1:] * edges_tev[:-1]), mass_tev)
-    # The step that holds the cut has its hours below the cut, wherever its middle lies.
-    zenith_deg = np.minimum(np.arange(90) + 0.5, np.nextafter(analysis.max_zenith_deg, 0))
+    zenith_deg = zenith_steps_deg(analysis.max_zenith_deg)
     area_m2 = response.area_m2(
         "gamma", energies_tev[:, None], zenith_deg, analysis, analysis.bin_radius_deg
     )

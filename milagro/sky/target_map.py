@@ -18,6 +18,14 @@ REACH_DEG = 5.0
 State = Literal["measured", "down", "too little background"]
 
 
+def zenith_steps_deg(max_zenith_deg: float) -> np.ndarray:
+    """The angle that stands for each step of `TargetMap.zenith_hours`.
+
+    The step that holds the cut has its hours below the cut, wherever its middle lies.
+    """
+    return np.minimum(np.arange(90) + 0.5, np.nextafter(max_zenith_deg, 0))
+
+
 class Spot(NamedTuple):
     u: float
     x_deg: float

@@ -6,16 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from milagro.configs.analysis import AnalysisSettings
+from milagro.configs.loading import load_settings
 from milagro.configs.response import Response
-from milagro.configs.settings import Settings
 from milagro.errors import InputError
+from milagro.offline.sky.inputs import Inputs
 from milagro.offline.sky.survey import Survey
 from milagro.sky.ephemeris import Target
 from milagro.sky.maps import target_name
 from milagro.sky.statistics import excess_error, upper_limit
-from milagro.sky.target_map import REACH_DEG
-
-_ZENITH_DEG = np.arange(90)[:, None] + 0.5
+from milagro.sky.target_map import REACH_DEG, zenith_steps_deg
 
 
 def power_law(response: Response, index: float) -> tuple[np.ndarray, np.ndarray]:
@@ -30,7 +29,8 @@ def exposure_m2_s_tev(
 ) -> float:
     """The events in the bin per unit of a power law's flux at 1 TeV."""
     energy_tev, flux = power_law(response, index)
-    area_m2 = response.area_m2("gamma", energy_tev, _ZENITH_DEG, cuts, cuts.bin_radius_deg)
+    zenith_deg = zenith_steps_deg(cuts.max_zenith_deg)[:, None]
+    area_m2 = response.area_m2("gamma", energy_tev, zenith_deg, cuts, cuts.bin_radius_deg)
     return float(3600 * zenith_hours @ area_m2 @ flux)
 
 
@@ -58,17 +58,16 @@ def describe(found: Survey, target: Target, index: float) -> dict[str, float] | 
 
 def optimal_radius_deg(paths: Sequence[Path], overrides: Sequence[str], index: float) -> float:
     """For the point spread of gammas that come evenly from all zenith angles inside the cut."""
-    from milagro.configs.loading import load_settings
-    from milagro.offline.sky.inputs import Inputs
     from milagro.sky.optimal_bin import optimal_radius
 
-    taken: Settings | None = Inputs(paths, None, None).settings
+    taken = Inputs(paths, None, None).settings
     if taken is None:
         raise InputError("--radius: a list's point spread is unknown; give the radius in degrees")
     cuts = load_settings(None, overrides, base=taken, only=("analysis",)).analysis
     response = Response.for_settings(taken)
     energy_tev, flux = power_law(response, index)
-    error_deg, within = response.point_spread("gamma", energy_tev, _ZENITH_DEG, cuts, flux)
+    zenith_deg = np.arange(90)[:, None] + 0.5
+    error_deg, within = response.point_spread("gamma", energy_tev, zenith_deg, cuts, flux)
     if not len(error_deg):
         raise InputError("--radius: no gamma ray passes the cuts, so there is no point spread")
     largest_deg = min(REACH_DEG, cuts.veto_deg)
