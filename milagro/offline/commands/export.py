@@ -57,7 +57,8 @@ def export(
         except InputError as error:
             if response:
                 raise
-            notes.append(f"There are no responses, and ENERGY is NaN: {error}, or give --response.")
+            energy = ", and ENERGY is NaN" * (source.settings.reconstruction.chain == "thesis")
+            notes.append(f"There are no responses{energy}: {error}, or give --response.")
 
     cuts = source.settings.analysis
     with result_folder(out) as folder:

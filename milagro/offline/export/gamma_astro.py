@@ -103,7 +103,9 @@ def _write_events(
         file.write(header.tostring().encode())
         for batch in run.event_batches():
             events = batch[batch.selected]
-            energy_tev = response.energy_by_n_top_tev[events.n_top] if response else np.nan
+            energy_tev = events.energy_tev
+            if response:
+                energy_tev = response.energies_tev(energy_tev, events.n_top)
             columns = (
                 *(events.event, events.time_gps_ns / SECOND_NS, events.ra_deg, events.dec_deg),
                 *(90 - events.zenith_deg, events.azimuth_deg, energy_tev),

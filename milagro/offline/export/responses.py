@@ -42,8 +42,11 @@ class GammaResponse:
         self._zenith_edges_deg = np.linspace(0, cuts.max_zenith_deg, max(steps, 2) + 1)
         self._zenith_deg = (self._zenith_edges_deg[1:] + self._zenith_edges_deg[:-1])[:, None] / 2
         self._true_tev = response.energy_tev[self._node % len(response.energy_tev)]
-        self.energy_by_n_top_tev = self._fit_energies()
-        """Milagro measures no energy. This is the typical one of a Crab gamma of that size."""
+        self._energy_by_n_top_tev = self._fit_energies()
+
+    def energies_tev(self, estimate_tev: np.ndarray, n_top: np.ndarray) -> np.ndarray:
+        """The chain's estimate; without one, the typical energy of a Crab gamma of that size."""
+        return np.where(np.isnan(estimate_tev), self._energy_by_n_top_tev[n_top], estimate_tev)
 
     def tables(self) -> dict[str, fits.BinTableHDU]:
         """By their type in an index of HDUs."""
@@ -52,7 +55,8 @@ class GammaResponse:
         area_m2 = self._response.area_m2("gamma", self._energy_tev, self._zenith_deg, self._cuts)
         ring_sr = -2 * np.pi * np.diff(np.cos(np.radians(RADIUS_EDGES_DEG)))
         spread = self._distribution(self._response.error_deg, RADIUS_EDGES_DEG) / ring_sr
-        ratio = self.energy_by_n_top_tev[self._response.events["n_top"]] / self._true_tev
+        events = self._response.events
+        ratio = self.energies_tev(events["energy_tev"], events["n_top"]) / self._true_tev
         migration = self._distribution(ratio, MIGRATION_EDGES) / np.diff(MIGRATION_EDGES)
         return {
             "aeff": _table(

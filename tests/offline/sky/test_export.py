@@ -2,6 +2,7 @@
 
 import csv
 import json
+from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
@@ -9,11 +10,16 @@ import pytest
 from astropy.io import fits
 from astropy.time import Time
 
+from milagro.configs.analysis import AnalysisSettings
 from milagro.configs.loading import load_settings
+from milagro.configs.response import Response, settings_behind
+from milagro.daq.events import Events
 from milagro.daq.run_directory import Run
+from milagro.daq.run_writer import RunWriter
 from milagro.errors import InputError
 from milagro.offline.commands.export import export
 from milagro.offline.commands.sky import sky
+from milagro.offline.sky.flux import exposure_m2_s_tev
 from milagro.offline.sky.survey import survey
 from milagro.sky.coordinates import separation_deg
 from milagro.sky.ephemeris import CRAB_DEG, track
@@ -52,6 +58,15 @@ def test_a_planted_flux_comes_back_from_counts_and_response(run, capsys):
         FLUX, abs=3 * result["flux"]["error"] + 0.02 * FLUX
     )
     assert 0.7 < result["radius_deg"] < 1.5  # about 1.585 times a resolution near 0.7°
+
+
+def test_hours_just_inside_the_zenith_cut_count_toward_a_flux():
+    response, hours = Response.load("default"), np.bincount([20], [1.0], 90)
+    cut, whole = (
+        exposure_m2_s_tev(response, AnalysisSettings(max_zenith_deg=most), hours, 2.59)
+        for most in (20.4, 45)
+    )
+    assert cut == pytest.approx(whole, rel=0.01)
 
 
 @pytest.mark.slow
@@ -107,6 +122,43 @@ def test_the_csv_file_holds_every_event_exactly(run, exported):
     assert [int(row["time_gps_ns"]) for row in rows] == events.time_gps_ns.tolist()
     np.testing.assert_equal(np.float32([row["ra_deg"] or "nan" for row in rows]), events.ra_deg)
     assert survey([exported / "events.csv"], ["crab"]).n_events == events.selected.sum()
+
+
+@pytest.fixture
+def improved_run(tmp_path):
+    columns = {"selected": [True] * 3, "n_top": [100] * 3, "energy_tev": [0.5, 4, 32]}
+    writer = RunWriter(tmp_path / "run", load_settings("improved"))
+    writer.add(0, SECOND_NS, Events.of(**Events.zeros(3).columns() | columns))
+    writer.close()
+    return tmp_path / "run"
+
+
+def test_an_improved_run_keeps_its_energies_and_never_gets_the_shipped_response(improved_run):
+    out = improved_run.parent / "out"
+    with pytest.raises(InputError, match=r"reconstruction\.chain = thesis, not improved"):
+        export(improved_run, out=out, response="default")
+    export(improved_run, out=out)
+    with fits.open(out / "events.fits") as hdus:
+        assert [hdu.name for hdu in hdus] == ["PRIMARY", "EVENTS", "GTI"]
+        assert hdus["EVENTS"].data["ENERGY"].tolist() == [0.5, 4, 32]
+    assert "no responses" in json.loads((out / "export.json").read_text())["notes"][0]
+
+
+def test_the_energy_dispersion_is_that_of_the_chains_own_estimate(improved_run, tmp_path):
+    shipped = Response.load("default")
+    nodes_tev = np.resize(shipped.energy_tev, shipped.trigger_area_m2.size)
+    twice_the_truth = np.repeat(2 * nodes_tev, np.diff(shipped.offsets)).astype(np.float16)
+    replace(
+        shipped,
+        events={**shipped.events, "energy_tev": twice_the_truth},
+        about={"settings": settings_behind(Run(improved_run).settings)},
+    ).save(tmp_path / "response.npz")
+    export(improved_run, out=tmp_path / "out", response=str(tmp_path / "response.npz"))
+    with fits.open(tmp_path / "out" / "events.fits") as hdus:
+        assert hdus["EVENTS"].data["ENERGY"].tolist() == [0.5, 4, 32]
+        table = hdus["ENERGY DISPERSION"].data[0]
+        (ratio,) = np.flatnonzero(table["MATRIX"].any(axis=(0, 2)))
+        assert table["MIGRA_LO"][ratio] < 2 < table["MIGRA_HI"][ratio]
 
 
 def test_an_export_replaces_nothing(run, exported):
