@@ -29,6 +29,15 @@ def test_uncalibrated_detector_misses_the_resolution_and_exits_non_zero(tmp_path
     assert code == 1 and "resolution" in missed
 
 
+@pytest.mark.slow
+def test_another_chain_is_told_that_the_targets_are_not_its_own(tmp_path, capsys):
+    code, missed = run(tmp_path / "v", capsys, quick=True, config="improved")
+    assert code == 1 and "resolution" in missed
+    (note,) = json.loads((tmp_path / "v" / "validation.json").read_text())["notes"]
+    assert "milagro compare" in note
+    assert "milagro compare" in (tmp_path / "v" / "report.html").read_text()
+
+
 def test_built_in_gamma_showers_are_like_corsikas(public_data):
     c = compare_with(public_data / "corsika" / "corsika_77500_particle", ShowerSettings())
     beyond_10_m = slice(2, None)

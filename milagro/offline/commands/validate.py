@@ -51,5 +51,5 @@ def validate(
     else:
         print_table(HEADER, [figure.cells() for figure in study.figures])
     verdict = f"Missed {len(study.missed)} of the targets" if study.missed else "All targets met"
-    print(f"{verdict}. Report: {out / 'report.html'}", file=sys.stderr)
+    print(*study.notes, f"{verdict}. Report: {out / 'report.html'}", sep="\n", file=sys.stderr)
     sys.exit(1 if study.missed else 0)

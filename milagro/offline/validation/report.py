@@ -27,6 +27,7 @@ def as_json(study: Study) -> str:
         "fidelity": "full",
         "quick": study.quick,
         "passed": not study.missed,
+        "notes": study.notes,
         "figures": [asdict(figure) | {"passed": figure.passed} for figure in study.figures],
         "corsika": [asdict(c) | {"ring_edges_m": EDGES_M} for c in study.comparisons],
     }
@@ -43,6 +44,8 @@ def write_page(study: Study, path: Path) -> None:
         f"{len(study.gammas.events):,} gamma-ray triggers"
     )
     page = Page("Validation", subtitle, verdict)
+    for note in study.notes:
+        page.note(note)
     badges = {"pass": Badge("pass", "good"), "MISS": Badge("miss", "bad"), "": ""}
     page.table(HEADER, [[*c[:-1], badges[c[-1]]] for c in (f.cells() for f in study.figures)])
     if study.quick:

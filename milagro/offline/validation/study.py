@@ -15,6 +15,10 @@ from milagro.offline.validation.sun_area import area_figures, sun_zenith_deg
 
 COSMIC_RAY_S, GAMMA_S, AREA_EVENTS = 30.0, 60.0, 4000
 QUICK_S = 8.0
+OTHER_CHAIN = (
+    "The targets describe Milagro's own reconstruction, so this one can miss them by doing better. "
+    "To judge it, use `milagro compare`."
+)
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class Study:
     gammas: Sample
     figures: list[Figure]
     comparisons: list[Comparison]
+    notes: list[str]
 
     @property
     def missed(self) -> list[Figure]:
@@ -46,4 +51,5 @@ def run_study(settings: Settings, seed: int, corsika: Sequence[Path], quick: boo
         if len(zenith_deg):
             figures += area_figures(settings, zenith_deg, AREA_EVENTS)
             figures.append(sun_bin_figure(rays, zenith_deg, settings.analysis.bin_radius_deg))
-    return Study(seed, quick, rays, gammas, figures, comparisons)
+    notes = [] if settings == settings.with_thesis_chain() else [OTHER_CHAIN]
+    return Study(seed, quick, rays, gammas, figures, comparisons, notes)
