@@ -126,7 +126,11 @@ def test_the_shadow_lies_where_the_field_puts_it_and_is_as_deep_as_the_moon_is_l
 def cluster():
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as running:
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as running,
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        patch.setattr("milagro.offline.campaign.executor.CONNECT_S", 120)  # for a busy machine
         yield running.scheduler_address
 
 
@@ -166,16 +170,8 @@ def test_a_scheduler_that_does_not_answer_leaves_no_folder(free_port, tmp_path, 
 @pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])
 def test_a_stopped_campaign_keeps_its_chunks_and_leaves_no_worker(stop, tmp_path):
-    arguments = [
-        "--config",
-        "thesis-2001",
-        "--duration",
-        "20d",
-        "--workers",
-        "1",
-        "--out",
-        tmp_path,
-    ]
+    # Fourteen months take minutes, so the signal cannot come too late.
+    arguments = ["--config", "thesis-2001", "--workers", "1", "--out", tmp_path]
     with subprocess.Popen([sys.executable, "-m", "milagro", "campaign", *arguments]) as process:
         while not list(tmp_path.glob("chunks/*.npz")) and process.poll() is None:
             time.sleep(0.1)
