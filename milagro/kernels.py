@@ -1,11 +1,22 @@
 """How per-hit and per-event code is compiled."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# In a kernel these convert, and in an annotation they are numbers like any other. An unsigned index
+# spares numba's test for a negative one.
+if TYPE_CHECKING:
+    f32: TypeAlias = float
+    i16: TypeAlias = int
+    i64: TypeAlias = int
+    u64: TypeAlias = int
+else:
+    f32, i16, i64, u64 = np.float32, np.int16, np.int64, np.uint64
 
 
 def kernel(function: Function) -> Function:
