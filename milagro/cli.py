@@ -9,7 +9,7 @@ import signal
 import sys
 from typing import TYPE_CHECKING
 
-from milagro.errors import InputError
+from milagro.errors import InputError, in_a_line
 
 if TYPE_CHECKING:
     from cyclopts import App
@@ -79,6 +79,5 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(128 + signal.SIGPIPE)
     except OSError as error:
-        where = f"{error.filename}: " if error.filename else ""
-        print(f"milagro: {where}{error.strerror or error}", file=sys.stderr)
+        print(f"milagro: {in_a_line(error)}", file=sys.stderr)
         sys.exit(2)

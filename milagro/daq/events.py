@@ -73,13 +73,8 @@ def passes_cuts(
     zenith_deg: np.ndarray,
     gamma_score: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Which events are selected. One without a direction never is.
-
-    An event that has a gamma score is judged by it, and any other by its compactness.
-    """
-    gamma_like = compactness >= cuts.min_compactness
-    if gamma_score is not None:
-        gamma_like = (gamma_like & np.isnan(gamma_score)) | (gamma_score >= cuts.min_gamma_score)
+    """Which events are selected. One without a direction never is."""
+    gamma_like = cuts.gamma_like(compactness, gamma_score)
     return (n_fit >= cuts.min_n_fit) & (zenith_deg < cuts.max_zenith_deg) & gamma_like
 
 

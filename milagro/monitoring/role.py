@@ -2,7 +2,6 @@
 
 import asyncio
 from contextlib import AsyncExitStack
-from pathlib import Path
 
 from milagro.configs.settings import Settings
 from milagro.daq.feed import Feed
@@ -13,12 +12,7 @@ REFRESH_S = 0.5
 
 
 async def serve(
-    feed: Feed,
-    settings: Settings,
-    *,
-    http: tuple[str, int] | None,
-    token: str | None = None,
-    run_dir: Path | None = None,
+    feed: Feed, settings: Settings, *, http: tuple[str, int] | None, token: str | None = None
 ) -> None:
     """Follow a run until it has stopped."""
     monitor = Monitor(feed, settings)

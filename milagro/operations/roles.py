@@ -22,7 +22,7 @@ from milagro.daq.link import Link, RunAborted
 from milagro.daq.run_directory import Run
 from milagro.daq.status import Role
 from milagro.daq.tasks import until_one_ends
-from milagro.errors import InputError
+from milagro.errors import InputError, in_a_line
 from milagro.operations.preflight import check_successor, http_of, make_emitter
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -55,8 +55,7 @@ def run_and_exit(prepare: Callable[[], Assignment]) -> NoReturn:
         print(f"milagro: {error}", file=sys.stderr)
         status = 2
     except OSError as error:
-        where = f"{error.filename}: " if error.filename else ""
-        print(f"milagro: {where}{error.strerror or error}", file=sys.stderr)
+        print(f"milagro: {in_a_line(error)}", file=sys.stderr)
     except BaseException:
         traceback.print_exc()
     finally:
@@ -191,9 +190,7 @@ async def _monitor(link: Link, task: Assignment) -> None:
         await link.serve("monitor", client.handle)
         await asyncio.sleep(_ORPHAN_S)  # the last updates are still being shown
 
-    await until_one_ends(
-        follow(), serve(client, task.settings, http=http, token=token, run_dir=task.run_dir)
-    )
+    await until_one_ends(follow(), serve(client, task.settings, http=http, token=token))
 
 
 _ROLES = {

@@ -6,10 +6,11 @@ from functools import cache
 
 import numpy as np
 
+from milagro.configs.parsing import GPS_EPOCH
+
 SECOND_NS = 10**9
 HOUR_NS = 3600 * SECOND_NS
 DAY_NS = 24 * HOUR_NS
-GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
 GPS_EPOCH_MJD = 44244
 TAI_MINUS_GPS_S = 19
 TT_MINUS_GPS_S = TAI_MINUS_GPS_S + 32.184

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from milagro.configs.parsing import GPS_EPOCH
 from milagro.offline.event_lists.columns import SECONDS, Column
 from milagro.sky.time import (
     DAY_NS,
-    GPS_EPOCH,
     GPS_EPOCH_MJD,
     SECOND_NS,
     TAI_MINUS_GPS_S,
