@@ -5,14 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from milagro.configs.calibration import KNOT_COUNTS, KNOTS, Calibration
-from milagro.configs.geometry import N_CHANNELS, N_TOP, PMT_POSITIONS_M
+from milagro.configs.geometry import N_TOP, PMT_POSITIONS_M
 from milagro.daq.columns import Batch, column
 from milagro.daq.raw import TRIGGER_COUNT, RawEvents
-from milagro.kernels import kernel
+from milagro.kernels import f32, i64, kernel
+from milagro.lanes import (
+    WIDTH,
+    count,
+    gather4,
+    lane_numbers,
+    load_safely,
+    pack,
+    store,
+    to_float,
+)
 from milagro.online.edge_finder import Pulses, Verdict
 
-f32 = np.float32
-_X_M, _Y_M = (np.ascontiguousarray(PMT_POSITIONS_M[:, axis], f32) for axis in (0, 1))
+_N_KNOTS, _KNOT_BITS = len(KNOTS), KNOT_COUNTS.bit_length() - 1
 _LAST_GOOD = int(Verdict.REPAIRED)
 _MAX_OVER = int(KNOTS[-1]) - 1
 
@@ -44,8 +53,12 @@ class Calibrator:
     def __init__(self, calibration: Calibration) -> None:
         pmt = calibration.pmt
         self._curves = np.stack([calibration.offset_ns, calibration.pe], axis=-1).astype(f32)
-        self._layer = np.where(calibration.usable, pmt >= N_TOP, 2).astype(np.uint8)
-        self._positions = (_X_M[pmt], _Y_M[pmt])
+        layer = np.where(calibration.usable, pmt >= N_TOP, 2)
+        self._tubes = np.column_stack([PMT_POSITIONS_M[pmt], layer]).astype(f32)
+        # Unless cables are swapped, each layer has a range of channels to itself.
+        self._channels = np.array(
+            [np.flatnonzero((pmt >= N_TOP) == side)[[0, -1]] for side in (0, 1)]
+        )
         self._ns_per_count = f32(calibration.ns_per_count)
 
     def __call__(self, raw: RawEvents, pulses: Pulses) -> Hits:
@@ -54,7 +67,7 @@ class Calibrator:
             *_calibrate(
                 (raw.train_offsets, raw.channel),
                 (pulses.verdict, pulses.level, pulses.leading, pulses.over),
-                (self._curves, self._layer, *self._positions),
+                (self._curves, self._tubes, self._channels),
                 self._ns_per_count,
             )
         )
@@ -64,31 +77,33 @@ class Calibrator:
 def _calibrate(trains: tuple, pulses: tuple, constants: tuple, ns_per_count: f32) -> tuple:
     train_offsets, train_channel = trains
     verdict, level, leading, over = pulses
-    curves, layer, pmt_x_m, pmt_y_m = constants
-    n_events, room = len(train_offsets) - 1, len(train_channel)
-    offsets, top_end = np.zeros(n_events + 1, np.int64), np.empty(n_events, np.int64)
-    channel, out = np.empty(room, np.uint16), np.empty((4, room), f32)
-    chosen = np.empty((2, N_CHANNELS + 1), np.uint32)
+    curves, tubes, layer_channels = constants
+    n_events, room = len(train_offsets) - 1, len(train_channel) + WIDTH
+    ends, channel = np.zeros((2, n_events + 1), np.int64), np.empty(room, np.uint16)
+    x_m, y_m = np.empty(room, f32), np.empty(room, f32)
+    time_ns, pe = np.empty(room, f32), np.empty(room, f32)
     n = 0
     for event in range(n_events):
-        n_top = n_bottom = 0
-        for train in range(train_offsets[event], train_offsets[event + 1]):
-            good, where = verdict[train] <= _LAST_GOOD, layer[train_channel[train]]
-            chosen[0, n_top] = chosen[1, n_bottom] = train
-            n_top += good & (where == 0)
-            n_bottom += good & (where == 1)
-        top_end[event] = n + n_top
-        for side, count in enumerate((n_top, n_bottom)):
-            for i in range(count):
-                t = chosen[side, i]
-                c, counts = train_channel[t], np.uint32(min(over[t], _MAX_OVER))
-                knot = counts // np.uint32(KNOT_COUNTS)
-                u = f32(counts % np.uint32(KNOT_COUNTS)) * f32(1 / KNOT_COUNTS)
-                offset_ns, pe = curves[c, level[t], knot, 0], curves[c, level[t], knot, 1]
-                offset_ns += u * (curves[c, level[t], knot + 1, 0] - offset_ns)
-                channel[n], out[0, n], out[1, n] = c, pmt_x_m[c], pmt_y_m[c]
-                out[2, n] = (f32(leading[t]) + f32(0.5 - TRIGGER_COUNT)) * ns_per_count - offset_ns
-                out[3, n] = pe + u * (curves[c, level[t], knot + 1, 1] - pe)
-                n += 1
-        offsets[event + 1] = n
-    return top_end, offsets, channel[:n], out[0, :n], out[1, :n], out[2, :n], out[3, :n]
+        first, last = i64(train_offsets[event]), i64(train_offsets[event + 1])
+        for side in range(2):
+            for at in range(first, last, WIDTH):
+                if train_channel[at] > layer_channels[side, 1]:
+                    break
+                if train_channel[min(at + WIDTH, last) - 1] < layer_channels[side, 0]:
+                    continue
+                c, counts = load_safely(train_channel, at), min(load_safely(over, at), _MAX_OVER)
+                knot = (2 * c + (load_safely(level, at) & 1)) * _N_KNOTS + (counts >> _KNOT_BITS)
+                u = to_float(counts & (KNOT_COUNTS - 1)) * (1 / KNOT_COUNTS)
+                offset_ns, charge, next_ns, next_charge = gather4(curves, 2 * knot)
+                x, y, _, layer = gather4(tubes, 4 * c)
+                lag_ns = (to_float(load_safely(leading, at)) + (0.5 - TRIGGER_COUNT)) * ns_per_count
+                good = (load_safely(verdict, at) <= _LAST_GOOD) & (layer == side)
+                good &= lane_numbers() < last - at
+                store(channel, n, pack(good, c))
+                store(x_m, n, pack(good, x))
+                store(y_m, n, pack(good, y))
+                store(time_ns, n, pack(good, lag_ns - (offset_ns + u * (next_ns - offset_ns))))
+                store(pe, n, pack(good, charge + u * (next_charge - charge)))
+                n += count(good)
+            ends[side, event + 1] = n
+    return ends[0, 1:], ends[1], channel[:n], x_m[:n], y_m[:n], time_ns[:n], pe[:n]

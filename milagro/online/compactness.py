@@ -3,6 +3,7 @@
 import numpy as np
 
 from milagro.kernels import kernel
+from milagro.lanes import WIDTH, count, full, lane_numbers, largest, load_safely, where
 from milagro.online.calibrator import Hits
 
 BRIGHT_PE = 2.0
@@ -20,9 +21,10 @@ def measure_compactness(hits: Hits) -> np.ndarray:
 def _measure(top_end: np.ndarray, offsets: np.ndarray, pe: np.ndarray) -> np.ndarray:
     compactness = np.empty(len(top_end), np.float32)
     for event in range(len(top_end)):
-        n_bright, largest = 0, np.float32(BRIGHT_PE)
-        for i in range(np.uint64(top_end[event]), np.uint64(offsets[event + 1])):
-            n_bright += pe[i] >= BRIGHT_PE
-            largest = max(largest, pe[i])
-        compactness[event] = n_bright / largest
+        n_bright, brightest = 0, full(BRIGHT_PE)
+        for at in range(top_end[event], offsets[event + 1], WIDTH):
+            charge = where(lane_numbers() < offsets[event + 1] - at, load_safely(pe, at), 0)
+            n_bright += count(charge >= BRIGHT_PE)
+            brightest = max(charge, brightest)
+        compactness[event] = n_bright / largest(brightest)
     return compactness

@@ -7,7 +7,8 @@ import numpy as np
 from milagro.configs.geometry import PITCH_M, TOP
 from milagro.configs.reconstruction import CoreSettings
 from milagro.daq.columns import Table, column
-from milagro.kernels import vectorised
+from milagro.kernels import f32, kernel
+from milagro.lanes import WIDTH, full, lane_numbers, load_safely, sqrt, total, where
 from milagro.online.calibrator import Hits
 
 RIM_PMTS = 3
@@ -16,7 +17,6 @@ _INNER_X_M = (TOP.columns / 2 - RIM_PMTS) * PITCH_M
 _INNER_Y_M = (TOP.rows / 2 - RIM_PMTS) * PITCH_M
 _N_INNER = (TOP.columns - 2 * RIM_PMTS) * (TOP.rows - 2 * RIM_PMTS)
 _N_RIM = TOP.size - _N_INNER
-f32 = np.float32
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,20 +35,23 @@ def locate_core(hits: Hits, settings: CoreSettings) -> Cores:
     return Cores(*_locate(columns, settings.edge_ratio, settings.outside_m))
 
 
-@vectorised
+@kernel
 def _locate(hits: tuple, edge_ratio: float, outside_m: float) -> tuple:
     offsets, top_end, x_m, y_m, pe = hits
     core_x, core_y = np.empty(len(top_end), f32), np.empty(len(top_end), f32)
     for event in range(len(top_end)):
-        light = light_x = light_y = root = root_x = root_y = inner = f32(0)
-        for i in range(np.uint64(offsets[event]), np.uint64(top_end[event])):
-            x, y, weight = x_m[i], y_m[i], np.sqrt(pe[i])
-            light, light_x, light_y = light + pe[i], light_x + pe[i] * x, light_y + pe[i] * y
+        light = light_x = light_y = root = root_x = root_y = inner = full(0.0)
+        for at in range(offsets[event], top_end[event], WIDTH):
+            x, y = load_safely(x_m, at), load_safely(y_m, at)
+            charge = where(lane_numbers() < top_end[event] - at, load_safely(pe, at), 0)
+            weight = sqrt(charge)
+            light, light_x, light_y = light + charge, light_x + charge * x, light_y + charge * y
             root, root_x, root_y = root + weight, root_x + weight * x, root_y + weight * y
-            inner += weight * f32((abs(x) < f32(_INNER_X_M)) & (abs(y) < f32(_INNER_Y_M)))
-        if (root - inner) / _N_RIM > edge_ratio * inner / _N_INNER:
-            scale = outside_m / max(np.hypot(root_x, root_y), 1e-9)
-            core_x[event], core_y[event] = root_x * scale, root_y * scale
+            inner += where((abs(x) < _INNER_X_M) & (abs(y) < _INNER_Y_M), weight, 0)
+        if total(root - inner) * _N_INNER > edge_ratio * total(inner) * _N_RIM:
+            east, north = total(root_x), total(root_y)
+            scale = outside_m / max(np.sqrt(east * east + north * north), 1e-9)
         else:
-            core_x[event], core_y[event] = light_x / light, light_y / light
+            east, north, scale = total(light_x), total(light_y), 1 / total(light)
+        core_x[event], core_y[event] = east * scale, north * scale
     return core_x, core_y

@@ -6,14 +6,14 @@ import numpy as np
 
 from milagro.configs.corrections import Corrections
 from milagro.daq.columns import Batch, column
-from milagro.kernels import kernel
+from milagro.kernels import f32, kernel
+from milagro.lanes import WIDTH, full, gather4, load_safely, sqrt, store, to_int
 from milagro.online.calibrator import Hits
 from milagro.online.core import Cores
 
 STEPS_PER_PE = 8
 N_STEPS = 1024
 """Charges are looked up in steps of 1/8 PE; all beyond 128 PE count alike."""
-f32 = np.float32
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +51,19 @@ def _correct(
     hits: tuple, core_x: np.ndarray, core_y: np.ndarray, by_charge: np.ndarray, curvature: tuple
 ) -> tuple:
     offsets, top_end, x_m, y_m, time_ns, pe = hits
-    flat_ns, weight = time_ns.copy(), np.zeros(len(pe), f32)
+    flat_ns, weight = np.empty(len(pe) + WIDTH, f32), np.empty(len(pe) + WIDTH, f32)
+    # A store runs on past its layer's last hit, into places that are written again later.
     for event in range(len(top_end)):
-        for i in range(np.uint64(offsets[event]), np.uint64(top_end[event])):
-            dx, dy = x_m[i] - core_x[event], y_m[i] - core_y[event]
-            r = np.sqrt(dx * dx + dy * dy)
-            step = np.uint32(min(pe[i] * f32(STEPS_PER_PE), f32(N_STEPS - 1)))
-            sampling_ns = by_charge[step, 0] + by_charge[step, 1] * r
-            sigma_ns = by_charge[step, 2] + by_charge[step, 3] * r
-            flat_ns[i] -= sampling_ns + r * (curvature[0] + r * curvature[1])
-            weight[i] = f32(1) / (sigma_ns * sigma_ns)
-    return flat_ns, weight
+        for at in range(offsets[event], top_end[event], WIDTH):
+            dx, dy = load_safely(x_m, at) - core_x[event], load_safely(y_m, at) - core_y[event]
+            r = sqrt(dx * dx + dy * dy)
+            step = to_int(min(max(load_safely(pe, at) * STEPS_PER_PE, 0), N_STEPS - 1))
+            sampling_ns, sampling_ns_per_m, sigma_ns, sigma_ns_per_m = gather4(by_charge, 4 * step)
+            lag_ns = sampling_ns + r * (sampling_ns_per_m + curvature[0] + r * curvature[1])
+            sigma_ns += sigma_ns_per_m * r
+            store(flat_ns, at, load_safely(time_ns, at) - lag_ns)
+            store(weight, at, 1 / (sigma_ns * sigma_ns))
+        for at in range(top_end[event], offsets[event + 1], WIDTH):
+            store(flat_ns, at, load_safely(time_ns, at))
+            store(weight, at, full(0.0))
+    return flat_ns[: len(pe)], weight[: len(pe)]

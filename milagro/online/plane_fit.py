@@ -4,18 +4,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from milagro.configs.geometry import LIGHT_M_PER_NS
+from milagro.configs.geometry import LIGHT_M_PER_NS, N_CHANNELS
 from milagro.configs.reconstruction import FitSettings
 from milagro.daq.columns import Table, column
 from milagro.daq.events import Status
-from milagro.kernels import inlined, vectorised
+from milagro.kernels import f32, inlined, kernel
+from milagro.lanes import (
+    WIDTH,
+    count,
+    full,
+    lane_numbers,
+    load,
+    load_safely,
+    sqrt,
+    store,
+    total,
+    where,
+)
 from milagro.online.calibrator import Hits
 from milagro.online.front_corrections import FrontTimes
 
 START_WINDOW_NS = 150.0
 """The first plane is fitted to the hits this close to the mean time, to leave out most noise."""
 _TOO_FEW_HITS, _FIT_FAILED = int(Status.TOO_FEW_HITS), int(Status.FIT_FAILED)
-f32 = np.float32
+_COLUMNS = 5
+"""An event's hits are staged lanes by lanes: x, y, time, weight, and the least window."""
+_NEVER_NS = 1e9
+"""The time of a hit without weight, and of the lanes beyond the last."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,47 +66,65 @@ def fit_planes(hits: Hits, front: FrontTimes, settings: FitSettings) -> Planes:
 
 
 @inlined
-def _refit(
-    hits: tuple, first: int, last: int, plane: tuple, window_ns: f32, sigmas: f32
-) -> tuple[tuple, int]:
+def _refit(staged: np.ndarray, size: int, plane: tuple, window_ns: f32) -> tuple[tuple, int]:
     """The plane t = t0 + a x + b y through the hits near another, and how many those are."""
-    x_m, y_m, time_ns, weight = hits
     t0, a, b = f32(plane[0]), f32(plane[1]), f32(plane[2])
-    n = s = sx = sy = sxx = sxy = syy = st = sxt = syt = f32(0)
-    for i in range(np.uint64(first), np.uint64(last)):
-        x, y = x_m[i], y_m[i]
-        t = time_ns[i] - t0 - a * x - b * y  # fitting residuals keeps single precision enough
-        near = (abs(t) < window_ns) | (t * t * weight[i] < sigmas * sigmas)
-        w = weight[i] * f32(near)
-        n, s, sx, sy, st = n + f32(w > 0), s + w, sx + w * x, sy + w * y, st + w * t
-        sxx, sxy, syy = sxx + w * x * x, sxy + w * x * y, syy + w * y * y
-        sxt, syt = sxt + w * x * t, syt + w * y * t
-    mx, my, mt = np.float64(sx) / s, np.float64(sy) / s, np.float64(st) / s
+    n, w1 = 0, full(0.0)
+    wx = wy = wt = wxx = wxy = wyy = wxt = wyt = w1
+    for at in range(0, size, _COLUMNS * WIDTH):
+        x, y = load(staged, at), load(staged, at + WIDTH)
+        # With residuals, single precision is enough.
+        t = load(staged, at + 2 * WIDTH) - t0 - a * x - b * y
+        near = abs(t) < max(load(staged, at + 4 * WIDTH), window_ns)
+        w, n = where(near, load(staged, at + 3 * WIDTH), 0), n + count(near)
+        w1, wx, wy, wt = w1 + w, wx + w * x, wy + w * y, wt + w * t
+        wxx, wxy, wyy = wxx + w * x * x, wxy + w * x * y, wyy + w * y * y
+        wxt, wyt = wxt + w * x * t, wyt + w * y * t
+    sx, sy, st, per_weight = total(wx), total(wy), total(wt), 1 / np.float64(total(w1))
+    sxx, sxy, syy, sxt, syt = total(wxx), total(wxy), total(wyy), total(wxt), total(wyt)
+    mx, my, mt = sx * per_weight, sy * per_weight, st * per_weight
     xx, xy, yy, xt, yt = sxx - mx * sx, sxy - mx * sy, syy - my * sy, sxt - mx * st, syt - my * st
     determinant = xx * yy - xy * xy
     if not determinant > 1e-4 * (xx + yy) ** 2:  # the hits lie on a line
-        return (np.nan, np.nan, np.nan), int(n)
+        return (np.nan, np.nan, np.nan), n
     da, db = (xt * yy - yt * xy) / determinant, (yt * xx - xt * xy) / determinant
-    return (t0 + mt - da * mx - db * my, a + da, b + db), int(n)
+    return (t0 + mt - da * mx - db * my, a + da, b + db), n
 
 
-@vectorised
+@kernel
 def _fit(hits: tuple, windows_ns: np.ndarray, sigmas: f32, min_hits: int) -> tuple:
     offsets, top_end, x_m, y_m, time_ns, weight = hits
     n_events = len(top_end)
     status, n_fit = np.zeros(n_events, np.uint8), np.zeros(n_events, np.uint16)
     planes = np.full((3, n_events), np.nan)
+    staged = np.empty(_COLUMNS * (N_CHANNELS + WIDTH), f32)
     for event in range(n_events):
         first, last = offsets[event], top_end[event]
         if last - first < min_hits:
             status[event] = _TOO_FEW_HITS
             continue
-        total = moment = f32(0)
-        for i in range(np.uint64(first), np.uint64(last)):
-            total, moment = total + weight[i], moment + weight[i] * time_ns[i]
-        plane, n = (np.float64(moment / total), 0.0, 0.0), 0
+        weights = moment = full(0.0)
+        size = 0
+        for at in range(first, last, WIDTH):
+            own = (lane_numbers() < last - at) & (load_safely(weight, at) > 0)
+            w, t = (
+                where(own, load_safely(weight, at), 0),
+                where(own, load_safely(time_ns, at), _NEVER_NS),
+            )
+            weights, moment = weights + w, moment + w * t
+            columns = (
+                load_safely(x_m, at),
+                load_safely(y_m, at),
+                t,
+                w,
+                where(own, sigmas / sqrt(w), 0),
+            )
+            for lanes in columns:
+                store(staged, size, lanes)
+                size += WIDTH
+        plane, n = (np.float64(total(moment) / total(weights)), 0.0, 0.0), 0
         for window_ns in windows_ns:
-            plane, n = _refit((x_m, y_m, time_ns, weight), first, last, plane, window_ns, sigmas)
+            plane, n = _refit(staged, size, plane, window_ns)
         east, north = -plane[1] * LIGHT_M_PER_NS, -plane[2] * LIGHT_M_PER_NS
         if n >= min_hits and east * east + north * north < 1:
             planes[0, event], planes[1, event], planes[2, event] = plane[0], east, north

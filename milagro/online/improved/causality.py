@@ -3,11 +3,8 @@
 import numpy as np
 
 from milagro.configs.geometry import BOTTOM, LIGHT_M_PER_NS, N_CHANNELS, TOP
-from milagro.kernels import inlined, vectorised
+from milagro.kernels import f32, inlined, u64, vectorised
 from milagro.online.calibrator import Hits
-
-f32 = np.float32
-u64 = np.uint64
 
 WATER_M_PER_NS = LIGHT_M_PER_NS / 1.33
 SLACK_NS = 15.0

@@ -15,7 +15,7 @@ from milagro.configs.calibration import Calibration
 from milagro.configs.geometry import N_TOP, PMT_POSITIONS_M, TOP
 from milagro.configs.model import Lateral, Network
 from milagro.daq.columns import column
-from milagro.kernels import inlined, vectorised
+from milagro.kernels import f32, inlined, u64, vectorised
 from milagro.online.calibrator import Hits
 from milagro.online.core import Cores
 from milagro.online.front_corrections import N_STEPS, STEPS_PER_PE
@@ -36,8 +36,6 @@ _PADDED = 464
 _NEVER = 1e18
 _CENTROID_X, _CENTROID_Y = map(Footprint._fields.index, ("root_x_m", "root_y_m"))
 _ASPECT = TOP.columns / TOP.rows
-f32 = np.float32
-u64 = np.uint64
 
 
 @dataclass(frozen=True, eq=False)

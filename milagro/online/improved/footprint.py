@@ -8,14 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from milagro.configs.geometry import LIGHT_M_PER_NS
-from milagro.kernels import inlined, vectorised
+from milagro.kernels import f32, inlined, u64, vectorised
 from milagro.online.calibrator import Hits
 from milagro.online.plane_fit import Planes
 
 BRIGHT_PE = 3.0
 LINEAR_PE = 60.0
-f32 = np.float32
-u64 = np.uint64
 
 
 class Footprint(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from milagro.configs.geometry import LIGHT_M_PER_NS, N_CHANNELS
 from milagro.configs.model import Front
 from milagro.daq.events import Status
-from milagro.kernels import inlined, vectorised
+from milagro.kernels import f32, inlined, u64, vectorised
 from milagro.online.calibrator import Hits
 from milagro.online.core import Cores
 from milagro.online.front_corrections import N_STEPS, STEPS_PER_PE, FrontTimes
@@ -25,8 +25,6 @@ FITTED_WIDTHS = 3.0
 """No hit is cut, but `n_fit` counts only those within this many widths of the front."""
 HELD_PER_M2 = 1e4
 """The weight of a core that comes without one, from a user's stage."""
-f32 = np.float32
-u64 = np.uint64
 
 # Rows of the scratch table that holds one event's hits: the model's curves, then the hit itself.
 CURVES = tuple(name for name in Front.model_fields if name != "pe")

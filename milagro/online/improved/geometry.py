@@ -3,9 +3,7 @@
 import numpy as np
 
 from milagro.configs.geometry import PITCH_M
-from milagro.kernels import inlined
-
-f32 = np.float32
+from milagro.kernels import f32, inlined
 
 BLUR_M = PITCH_M / 2
 """Light spreads in the water, so no PMT is nearer to the axis than this."""

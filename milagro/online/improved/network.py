@@ -5,10 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from milagro.configs.model import Network
-from milagro.kernels import vectorised
-
-f32 = np.float32
-u64 = np.uint64
+from milagro.kernels import f32, u64, vectorised
 
 
 class Perceptron:
