@@ -21,7 +21,7 @@ class OpticsSettings(Section):
     """Cathode and baffle of one PMT, seen from above."""
     baffle_deg: float = Field(60.0, ge=45, le=85)
     """The baffles stop light that arrives further than this from the vertical."""
-    attenuation_length_m: float = Field(9.0, ge=1, le=100)
+    attenuation_length_m: float = Field(8.0, ge=1, le=100)
     """Of Cherenkov light in the pond's water."""
     electron_scatter_deg: float = Field(25.0, ge=0, le=60)
     """Spread of cascade electrons about their parent's direction, per axis."""

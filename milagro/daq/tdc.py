@@ -6,7 +6,8 @@ import numpy as np
 
 from milagro.daq.columns import Batch, column
 from milagro.daq.raw import MAX_EDGES, RISING, TRIGGER_COUNT, WINDOW_COUNTS, RawEvents
-from milagro.kernels import kernel
+from milagro.kernels import f32, i64, kernel, u64
+from milagro.lanes import WIDTH, count, lane_numbers, load_safely, store, to_int, where
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +36,8 @@ def read_out(
         (signals.offsets, signals.channel, signals.toggle_offsets, signals.toggle_ns),
         fired,
         np.asarray(trigger_ns, np.float64),
-        1 / ns_per_count,
-        float(edge_resolution_ns),
+        f32(1 / ns_per_count),
+        f32(edge_resolution_ns),
     )
     return RawEvents(
         event=np.arange(len(fired), dtype=np.int64),
@@ -53,30 +54,41 @@ def read_out(
 
 @kernel
 def _read_out(
-    signals: tuple, fired: np.ndarray, trigger_ns: np.ndarray, counts_per_ns: float, blind_ns: float
+    signals: tuple, fired: np.ndarray, trigger_ns: np.ndarray, counts_per_ns: f32, blind_ns: f32
 ) -> tuple:
     offsets, signal_channel, toggle_offsets, toggle_ns = signals
     train_offsets = np.zeros(len(fired) + 1, np.uint32)
     edge_offsets = np.zeros(len(fired) + 1, np.uint32)
     channel, n_edges = np.empty_like(signal_channel), np.empty(len(signal_channel), np.uint8)
-    edges = np.empty(len(toggle_ns), np.uint16)
+    edges = np.empty(len(toggle_ns) + WIDTH, np.uint16)
+    rising = where(lane_numbers() & 1 == 0, RISING, 0)
     n_trains = n = 0
     for event, flash in enumerate(fired):
-        for signal in range(offsets[flash], offsets[flash + 1]):
-            first, last_ns, polarity = n, -np.inf, 0
-            for toggle in range(toggle_offsets[signal], toggle_offsets[signal + 1]):
-                polarity ^= RISING
-                if toggle_ns[toggle] - last_ns < blind_ns:
-                    continue
-                last_ns = toggle_ns[toggle]
-                count = (last_ns - trigger_ns[flash]) * counts_per_ns + TRIGGER_COUNT
-                edges[n] = int(count) | polarity
-                n += (count >= 0) & (count < WINDOW_COUNTS)
-            if n - first > MAX_EDGES:
-                for i in range(MAX_EDGES):
-                    edges[first + i] = edges[n - MAX_EDGES + i]
-                n = first + MAX_EDGES
-            channel[n_trains], n_edges[n_trains] = signal_channel[signal], n - first
-            n_trains += n > first
+        zero = f32(TRIGGER_COUNT - trigger_ns[flash] * counts_per_ns)
+        for signal in range(u64(offsets[flash]), u64(offsets[flash + 1])):
+            first, last = i64(toggle_offsets[signal]), i64(toggle_offsets[signal + u64(1)])
+            start, time_ns = n, load_safely(toggle_ns, first)
+            counts = time_ns * counts_per_ns + zero
+            resolved = load_safely(toggle_ns, first + 1) - time_ns >= blind_ns
+            resolved |= lane_numbers() == last - first - 1
+            plain = resolved & (counts >= 0) & (counts < WINDOW_COUNTS)
+            if count(plain & (lane_numbers() < last - first)) == last - first:  # no edge is lost
+                store(edges, n, to_int(counts) | rising)
+                n += last - first
+            else:
+                last_ns, polarity = f32(-np.inf), 0
+                for toggle in range(u64(first), u64(last)):
+                    polarity ^= RISING
+                    seen = toggle_ns[toggle] - last_ns >= blind_ns
+                    last_ns = toggle_ns[toggle] if seen else last_ns
+                    its_count = last_ns * counts_per_ns + zero
+                    edges[u64(n)] = int(its_count) | polarity
+                    n += seen & (its_count >= 0) & (its_count < WINDOW_COUNTS)
+                if n - start > MAX_EDGES:
+                    for i in range(MAX_EDGES):
+                        edges[start + i] = edges[n - MAX_EDGES + i]
+                    n = start + MAX_EDGES
+            channel[u64(n_trains)], n_edges[u64(n_trains)] = signal_channel[signal], n - start
+            n_trains += n > start
         train_offsets[event + 1], edge_offsets[event + 1] = n_trains, n
     return train_offsets, edge_offsets, channel[:n_trains], n_edges[:n_trains], edges[:n]

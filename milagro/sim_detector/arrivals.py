@@ -10,7 +10,7 @@ import numpy as np
 
 from milagro.configs.site import Site
 from milagro.daq.columns import Table, column
-from milagro.kernels import inlined, kernel
+from milagro.kernels import inlined, kernel, u64
 from milagro.sim_detector.directions import Target, follow
 from milagro.sim_detector.draws import branch, draw, uniform
 from milagro.sim_detector.patches import Patch
@@ -121,7 +121,7 @@ def _poisson(
     mean = per_ns * (stop_ns - start_ns)
     room = int(mean + 10 * math.sqrt(mean)) + 50
     elapsed_ns, seeds = np.empty(room, np.int64), np.empty(room, np.uint64)
-    root, n = branch(np.uint64(seed), label), 0
+    root, n = branch(u64(seed), label), 0
     for tick in range(start_ns // tick_ns, -(-stop_ns // tick_ns) if per_ns > 0 else 0):
         bits, t = branch(root, tick), 0.0
         end = min(tick_ns, stop_ns - tick * tick_ns)

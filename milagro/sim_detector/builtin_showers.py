@@ -10,8 +10,9 @@ import numpy as np
 from milagro.configs.settings import Settings
 from milagro.daq.events import Truth
 from milagro.sim_detector.arrivals import TICK_NS, Rates, arrive
+from milagro.sim_detector.landing import land
 from milagro.sim_detector.particles import Particles
-from milagro.sim_detector.shower_front import Showers, land
+from milagro.sim_detector.shower_front import Showers
 from milagro.sim_detector.sky_model import SkyModel
 from milagro.sim_detector.throwing import Thrower
 

@@ -23,6 +23,7 @@ MAX_RAYS = 256
 TABLE_LENGTH = N_STARTS + 2 * MAX_RAYS
 MUON_CONE, DEEP_CASCADE = N_SLANTS, 2 * N_SLANTS
 """Where these families of tables start. The first is that of cascades."""
+N_TABLES = 3 * N_SLANTS
 DEEP_M = 4.5
 """Light that must descend this far has tables of the photons that survive it, which saves tracing
 the many that do not."""
@@ -41,7 +42,7 @@ def ray_tables(optics: OpticsSettings) -> tuple[np.ndarray, np.ndarray]:
     u = shuffled_quantiles(_STREAM, 5, 8 * TABLE_LENGTH)
     cone, around, twist = math.acos(1 / REFRACTIVE_INDEX), 2 * np.pi * u[0], 2 * np.pi * u[1]
     free_path_m = -optics.attenuation_length_m * np.log(u[2])
-    tables = np.zeros((4, 3 * N_SLANTS, TABLE_LENGTH), np.float32)
+    tables = np.zeros((4, N_TABLES, TABLE_LENGTH), np.float32)
     shares: list[float] = []
     scatter = math.radians(optics.electron_scatter_deg)
     for spread, least_descent_m in ((scatter, 0.0), (0.0, 0.0), (scatter, DEEP_M)):
@@ -55,6 +56,8 @@ def ray_tables(optics: OpticsSettings) -> tuple[np.ndarray, np.ndarray]:
             passed = np.flatnonzero(steep & (free_path_m * down > least_descent_m))
             if len(passed):
                 rows = np.array([along / down, b / down, free_path_m * down / PITCH_M, u[4]])
-                tables[:, len(shares)] = rows[:, np.resize(passed, TABLE_LENGTH)]
+                tables[:, len(shares)] = rows[
+                    :, np.resize(np.resize(passed, N_STARTS), TABLE_LENGTH)
+                ]
             shares.append(len(passed) / len(down))
     return tables.reshape(4, -1), np.array(shares, np.float32)

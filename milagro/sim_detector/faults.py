@@ -53,6 +53,8 @@ def steady_spans(
 def state_at(
     hardware: Hardware, conditions: Conditions, elapsed_ns: int, tick_ns: int
 ) -> DetectorState:
+    if not conditions.masked and not conditions.faults:
+        return DetectorState(hardware)
     alive, singles_hz = hardware.alive.copy(), hardware.singles_hz.copy()
     delay_ns = hardware.delay_ns.copy()
     alive[list(conditions.masked)] = False

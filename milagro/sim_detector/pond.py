@@ -1,54 +1,47 @@
 """Cherenkov light: from particles at the surface to photoelectrons in both layers.
 
-A particle radiates evenly along a straight path. Only photons that a PMT would convert are
-followed: each crosses its layer's plane somewhere, and goes to the PMT whose grid cell that is.
+Each ray crosses its layer's plane somewhere, and goes to the PMT whose grid cell that is.
 """
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from milagro.configs.detector import OpticsSettings
 from milagro.configs.geometry import BOTTOM, LIGHT_M_PER_NS, N_CHANNELS, PITCH_M, TOP, Layer
 from milagro.daq.columns import Batch, column
-from milagro.kernels import vectorised
+from milagro.kernels import f32, i64, inlined, kernel, u64
+from milagro.lanes import (
+    WIDTH,
+    count,
+    full,
+    lane_numbers,
+    load,
+    nearest,
+    pack,
+    sqrt,
+    store,
+    to_int,
+    where,
+)
+from milagro.sim_detector import tracks
 from milagro.sim_detector.cherenkov import (
-    DEEP_CASCADE,
-    DEEP_M,
     GROUP_INDEX,
     MAX_RAYS,
-    MUON_CONE,
-    N_SLANTS,
     N_STARTS,
+    N_TABLES,
     TABLE_LENGTH,
     ray_tables,
 )
-from milagro.sim_detector.draws import TABLE_SIZE, branch, draw, pick, poisson, shuffled_quantiles
-from milagro.sim_detector.particles import HADRON, MUON, PHOTON, Particles
+from milagro.sim_detector.draws import branch, pick
+from milagro.sim_detector.particles import Particles
 
-IONISATION_MEV_PER_M = 200.0
-RADIATION_LENGTH_M = 0.36
-INTERACTION_LENGTH_M = 0.83
-HADRON_CASCADE_M = 3.0
-HADRON_VISIBLE_FRACTION = 0.5
-"""The rest goes to slow nuclear fragments, below the Cherenkov threshold."""
-
-_BLOCK = 256
-"""Particles are planned, and rays tallied, this many at a time."""
-_ROOM = _BLOCK + 2 * MAX_RAYS + 8
-_LOST = N_CHANNELS
-"""Lost photons go to a spare slot: cheaper than a branch that cannot be predicted."""
-_CODES, _MAX_BUNDLE = 1024, 16_000
-"""A traced ray is coded as its PMT plus _CODES times its bundle, exactly, in single precision."""
+_TALLY_AT = 512
+"""Rays are tallied when so many have been traced."""
+_PMT_BITS = 10
+"""A traced ray is coded as its bundle, followed by so many bits for its PMT; as 0 if it is lost."""
+_RAYS = N_TABLES * TABLE_LENGTH
 _LIGHT_NS_PER_CELL = GROUP_INDEX * PITCH_M / LIGHT_M_PER_NS
-_STREAM = 1
-f32 = np.float32
-u64 = np.uint64
-
-# Rows of a plan: the start of a track's shining part, its extent, and the unit vector of its
-# bearing. Lengths are in grid cells; x and y run from the layer's corner, heights from its plane.
-_X, _Y, _HEIGHT, _TIME, _DX, _DY, _DROP, _DURATION, _EAST, _NORTH, _SINE, _MEAN = range(12)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,161 +70,117 @@ def illuminate(
         p.seed,
         p.offsets,
         (p.kind, p.x_m, p.y_m, p.time_ns, p.energy_mev, p.east, p.north, p.bundle),
-        (*ray_tables(optics), _free_paths(), f32(pe_per_mev(optics))),
+        (*ray_tables(optics), f32(pe_per_mev(optics))),
         least_lit,
     )
     return Light(p.seed[showers], offsets, pmt, n_pe, time_ns), showers
 
 
-@cache
-def _free_paths() -> np.ndarray:
-    return -np.log(shuffled_quantiles(_STREAM, 1, TABLE_SIZE + _BLOCK)[0]).astype(f32)
-
-
-@vectorised
-def _plan(
-    layer: Layer, particles: tuple, first: u64, n: u64, optics: tuple, row: u64, plan: np.ndarray
+@inlined
+def _trace(
+    layer: Layer, plan: np.ndarray, j: int, order: tuple, rays: np.ndarray, out: tuple, n: int
 ) -> None:
-    """For `n` particles: the part of each track that shines on a layer, and how brightly."""
-    kind, x_m, y_m, time_ns, energy_mev, east, north, _ = particles
-    _, _, free_paths, yield_per_mev = optics
-    for j in range(n):
-        i = first + j
-        hadron, photon = f32(kind[i] == HADRON), f32(kind[i] == PHOTON)
-        free_m = photon * f32(9 / 7 * RADIATION_LENGTH_M) + hadron * f32(INTERACTION_LENGTH_M)
-        start_m = free_m * free_paths[row + j]
-        # Muons and slow electrons range out; a cascade is about 1.3 m at 1 GeV and 4 m at 100 GeV.
-        range_m = energy_mev[i] * f32(1 / IONISATION_MEV_PER_M) + f32(1e-9)
-        cascade_m = f32(0.85) * np.sqrt(np.sqrt(range_m))
-        length_m = range_m if (kind[i] == MUON) | (range_m < cascade_m) else cascade_m
-        length_m += hadron * (f32(HADRON_CASCADE_M) - length_m)
-        down = np.sqrt(max(f32(1) - east[i] * east[i] - north[i] * north[i], f32(1e-4)))
-        above_m = max(min(length_m, f32(layer.depth_m) / down - start_m), f32(0))
-        seen_mev = energy_mev[i] * (f32(1) - hadron * f32(1 - HADRON_VISIBLE_FRACTION))
-        plan[_TIME, j], plan[_DURATION, j], plan[_DROP, j] = start_m, above_m, down
-        plan[_MEAN, j] = yield_per_mev * seen_mev * above_m / length_m
-    # Several short loops: the compiler gives up on SIMD for one that touches many arrays.
-    cells, ns = f32(1 / PITCH_M), f32(1 / LIGHT_M_PER_NS)
-    west_m, south_m = f32(layer.west_m - PITCH_M / 2), f32(layer.south_m - PITCH_M / 2)
-    for j in range(n):
-        i, start_m, above_m = first + j, plan[_TIME, j], plan[_DURATION, j]
-        plan[_X, j] = (x_m[i] + start_m * east[i] - west_m) * cells
-        plan[_DX, j] = above_m * east[i] * cells
-    for j in range(n):
-        i, start_m, above_m = first + j, plan[_TIME, j], plan[_DURATION, j]
-        plan[_Y, j] = (y_m[i] + start_m * north[i] - south_m) * cells
-        plan[_DY, j] = above_m * north[i] * cells
-    for j in range(n):
-        start_m, above_m, down = plan[_TIME, j], plan[_DURATION, j], plan[_DROP, j]
-        plan[_HEIGHT, j] = (f32(layer.depth_m) - start_m * down) * cells
-        plan[_TIME, j] = time_ns[first + j] + start_m * ns
-        plan[_DROP, j], plan[_DURATION, j] = above_m * down * cells, above_m * ns
-    for j in range(n):
-        ux, uy = east[first + j] + f32(1e-6), north[first + j]  # a vertical track needs a bearing
-        plan[_SINE, j] = sine = np.sqrt(ux * ux + uy * uy)
-        plan[_EAST, j], plan[_NORTH, j] = ux / sine, uy / sine
+    """Write one particle's rays from `n` on. The next particle's overwrite the surplus lanes."""
+    (first, n_rays, bundle), (codes, start_ns, paths2) = order, out
+    x, dx = full(plan[u64(tracks.X + j)]), full(plan[u64(tracks.DX + j)])
+    y, dy = full(plan[u64(tracks.Y + j)]), full(plan[u64(tracks.DY + j)])
+    top, drop = full(plan[u64(tracks.HEIGHT + j)]), full(plan[u64(tracks.DROP + j)])
+    t, duration = full(plan[u64(tracks.TIME + j)]), full(plan[u64(tracks.DURATION + j)])
+    east, north = full(plan[u64(tracks.EAST + j)]), full(plan[u64(tracks.NORTH + j)])
+    k = 0
+    while k < n_rays:
+        along, across = load(rays, first + k), load(rays, _RAYS + first + k)
+        reach, place = load(rays, 2 * _RAYS + first + k), load(rays, 3 * _RAYS + first + k)
+        from_x, from_y, height = x + place * dx, y + place * dy, top - place * drop
+        column = nearest(from_x + height * (along * east + across * north))
+        row = nearest(from_y + height * (along * north - across * east))
+        to_x, to_y = column - from_x, row - from_y
+        seen = (min(column, row) >= 0) & (column < layer.columns) & (row < layer.rows)
+        code = to_int(column + row * layer.columns) + ((bundle << _PMT_BITS) + layer.first_channel)
+        store(codes, n + k, where(seen & (height < reach), code, 0))
+        store(start_ns, n + k, t + place * duration)
+        store(paths2, n + k, height * height + to_x * to_x + to_y * to_y)
+        k += WIDTH
 
 
-@vectorised
-def _count_rays(
-    particles: tuple,
-    first: u64,
-    n: u64,
-    passing: np.ndarray,
-    bits: u64,
-    plan: np.ndarray,
-    out: np.ndarray,
-) -> u64:
-    """List the planned particles that send any rays: which, how many rays, where those are in the
-    tables, and how many photoelectrons each carries. Returns the length of the list."""
-    kind, least_bundle = particles[0], particles[7]
-    n_shining = u64(0)
-    for j in range(n):
-        i, own = first + j, draw(bits + j)
-        slant = min(np.int32(plan[_SINE, j] * f32(N_SLANTS)), np.int32(N_SLANTS - 1))
-        deep = plan[_HEIGHT, j] - plan[_DROP, j] >= f32(DEEP_M / PITCH_M)
-        table = u64(slant + (MUON_CONE if kind[i] == MUON else DEEP_CASCADE * deep))
-        mean, bundle = plan[_MEAN, j] * passing[table], f32(1)
-        if mean > MAX_RAYS or least_bundle[i] > 1:
-            needed = f32(np.int32(mean * f32(1 / MAX_RAYS) + f32(1)))
-            bundle = min(max(f32(least_bundle[i]), needed), f32(_MAX_BUNDLE))
-            mean = min(mean / bundle, f32(MAX_RAYS))
-        count = poisson(mean, own)
-        out[n_shining, 0], out[n_shining, 1], out[n_shining, 3] = j, count, bundle
-        out[n_shining, 2] = table * u64(TABLE_LENGTH) + pick(own, 2) % u64(N_STARTS)
-        n_shining += u64(count > 0)
-    return n_shining
+@inlined
+def _tally(traced: tuple, n: int, n_pe: np.ndarray, first_ns: np.ndarray) -> None:
+    (codes, time_ns, paths2), n_seen = traced, 0
+    store(codes, n, full(0))
+    for at in range(0, n, WIDTH):
+        code = load(codes, at)
+        arrival_ns = load(time_ns, at) + sqrt(load(paths2, at)) * _LIGHT_NS_PER_CELL
+        store(codes, n_seen, pack(code > 0, code))
+        store(time_ns, n_seen, pack(code > 0, arrival_ns))
+        n_seen += count(code > 0)
+    for ray in range(u64(n_seen)):
+        pmt = u64(codes[ray] & ((1 << _PMT_BITS) - 1))
+        n_pe[pmt] += codes[ray] >> _PMT_BITS
+        first_ns[pmt] = min(first_ns[pmt], time_ns[ray])
 
 
-@vectorised
+@inlined
 def _light_layer(
     layer: Layer, seed: u64, span: tuple, particles: tuple, optics: tuple, scratch: tuple
 ) -> None:
     """Add to the tally the photoelectrons that a span of particles make in one layer."""
-    rays, passing = optics[0], optics[1]
-    n_pe, first_ns, plan, shining, codes, arrival_ns = scratch
-    columns, rows = f32(layer.columns), f32(layer.rows)
-    path_bits = branch(seed, _STREAM)  # both layers must see a photon convert at the same depth
-    bits, n = branch(path_bits, layer.first_channel), u64(0)
-    for block in range(span[0], span[1], _BLOCK):
-        path_bits, bits, size = draw(path_bits), draw(bits), u64(min(span[1] - block, _BLOCK))
-        _plan(layer, particles, u64(block), size, optics, pick(path_bits, 0), plan)
-        n_shining = _count_rays(particles, u64(block), size, passing, bits, plan, shining)
-        for m in range(n_shining):
-            j, count, first = u64(shining[m, 0]), u64(shining[m, 1]), u64(shining[m, 2])
-            x, y, top, t = plan[_X, j], plan[_Y, j], plan[_HEIGHT, j], plan[_TIME, j]
-            dx, dy, drop, duration = plan[_DX, j], plan[_DY, j], plan[_DROP, j], plan[_DURATION, j]
-            east, north = plan[_EAST, j], plan[_NORTH, j]
-            code = f32(shining[m, 3] * _CODES + layer.first_channel)
-            # Whole SIMD words are traced; the next particle's rays overwrite the surplus.
-            for k in range((count + u64(7)) & ~u64(7)):
-                along, across, place = rays[0, first + k], rays[1, first + k], rays[3, first + k]
-                from_x, from_y, height = x + place * dx, y + place * dy, top - place * drop
-                column = np.floor(from_x + height * (along * east + across * north))
-                row = np.floor(from_y + height * (along * north - across * east))
-                seen = (column >= 0) & (column < columns) & (row >= 0) & (row < rows)
-                seen &= height < rays[2, first + k]
-                to_x, to_y = column - (from_x - f32(0.5)), row - (from_y - f32(0.5))
-                light = np.sqrt(height * height + to_x * to_x + to_y * to_y)
-                codes[n + k] = np.int32(code + column + row * columns if seen else f32(_LOST))
-                arrival_ns[n + k] = t + place * duration + light * f32(_LIGHT_NS_PER_CELL)
-            n += count
-            if n >= _BLOCK or m + u64(1) == n_shining:
-                for k in range(n):
-                    bundle, pmt = divmod(np.uint32(codes[k]), np.uint32(_CODES))
-                    n_pe[pmt] += bundle
-                    first_ns[pmt] = min(first_ns[pmt], arrival_ns[k])
-                n = u64(0)
+    (rays, passing, pe_per_mev), (n_pe, first_ns, (plan, orders), traced) = optics, scratch
+    # A shower takes rays in turn from a random place: none repeats, and memory is read in order.
+    turn, n = i64(pick(branch(seed, layer.first_channel), 0)), 0
+    for first in range(span[0], span[1], tracks.BLOCK):
+        block, own_seed = (first, min(first + tracks.BLOCK, span[1])), seed + u64(first - span[0])
+        for m in range(
+            tracks.plan_block(
+                layer, particles, block, own_seed, (passing, pe_per_mev), (plan, orders)
+            )
+        ):
+            j = i64(orders[u64(tracks.SHINING + m)])
+            table, n_rays = orders[u64(tracks.TABLE + j)], orders[u64(tracks.N_RAYS + j)]
+            order = (table * TABLE_LENGTH + turn % N_STARTS, n_rays, orders[u64(tracks.BUNDLE + j)])
+            _trace(layer, plan, j, order, rays, traced, n)
+            n, turn = n + n_rays, turn + n_rays
+            if n >= _TALLY_AT:
+                _tally(traced, n, n_pe, first_ns)
+                n = 0
+    _tally(traced, n, n_pe, first_ns)
 
 
-@vectorised
+@inlined
+def _list_lit(layer: Layer, n_pe: np.ndarray, first_ns: np.ndarray, out: tuple, n: int) -> int:
+    """Add a layer's lit PMTs to a list of length `n`, and return its new length.
+
+    The last lanes run on into PMTs that are still dark.
+    """
+    for pmt in range(layer.first_channel, layer.first_channel + layer.rows * layer.columns, WIDTH):
+        lit = load(n_pe, pmt) > 0
+        store(out[0], n, pack(lit, lane_numbers() + pmt))
+        store(out[1], n, pack(lit, load(n_pe, pmt)))
+        store(out[2], n, pack(lit, load(first_ns, pmt)))
+        n += count(lit)
+    return n
+
+
+@kernel
 def _illuminate(
     seed: np.ndarray, offsets: np.ndarray, particles: tuple, optics: tuple, least_lit: int
 ) -> tuple:
-    room = len(seed) * N_CHANNELS + 1
-    pmt, n_pe, time_ns = np.empty(room, np.uint16), np.empty(room, np.uint32), np.empty(room, f32)
+    room, n_traced = len(seed) * N_CHANNELS + WIDTH, _TALLY_AT + 2 * MAX_RAYS
+    lit = (np.empty(room, np.uint16), np.empty(room, np.uint32), np.empty(room, f32))
     showers, lit_offsets = np.empty(len(seed), np.int64), np.zeros(len(seed) + 1, np.int64)
-    count, first_ns = np.empty(_LOST + 1, np.uint32), np.empty(_LOST + 1, f32)
-    plan, shining = np.empty((12, _BLOCK + 16), f32), np.empty((_BLOCK + 1, 4), np.int32)
-    scratch = (count, first_ns, plan, shining, np.empty(_ROOM, np.int32), np.empty(_ROOM, f32))
-    kept, lit = 0, np.uint64(0)
+    n_pe, first_ns = np.empty(N_CHANNELS + WIDTH, np.uint32), np.empty(N_CHANNELS + WIDTH, f32)
+    traced = (np.empty(n_traced, np.int32), np.zeros(n_traced, f32), np.zeros(n_traced, f32))
+    scratch, kept = (n_pe, first_ns, tracks.empty_plan(), traced), 0
     for shower in range(len(seed)):
-        span = (offsets[shower], offsets[shower + 1])
+        span, n = (offsets[shower], offsets[shower + 1]), lit_offsets[kept]
         if span[0] == span[1] and least_lit > 0:
             continue
-        count[:] = 0
-        first_ns[:] = 1e9
-        _light_layer(TOP, seed[shower], span, particles, optics, scratch)
-        lit_on_top = 0
-        for i in range(BOTTOM.first_channel):
-            lit_on_top += count[i] > 0
-        if lit_on_top < least_lit:
-            continue
-        _light_layer(BOTTOM, seed[shower], span, particles, optics, scratch)
-        for i in range(N_CHANNELS):
-            pmt[lit], n_pe[lit], time_ns[lit] = i, count[i], first_ns[i]
-            lit += np.uint64(count[i] > 0)
-        showers[kept] = shower
-        kept += 1
-        lit_offsets[kept] = lit
-    return showers[:kept], lit_offsets[: kept + 1], pmt[:lit], n_pe[:lit], time_ns[:lit]
+        n_pe[:], first_ns[:] = 0, np.inf
+        for layer in (TOP, BOTTOM):
+            _light_layer(layer, seed[shower], span, particles, optics, scratch)
+            n = _list_lit(layer, n_pe, first_ns, lit, n)
+            if n - lit_offsets[kept] < least_lit:
+                break
+        else:
+            showers[kept], lit_offsets[kept + 1], kept = shower, n, kept + 1
+    n = lit_offsets[kept]
+    return showers[:kept], lit_offsets[: kept + 1], lit[0][:n], lit[1][:n], lit[2][:n]

@@ -8,9 +8,10 @@ from milagro.kernels import kernel
 from milagro.sim_detector import draws
 from milagro.sim_detector.cascade import develop, greisen
 from milagro.sim_detector.directions import unit_vectors
+from milagro.sim_detector.landing import land
 from milagro.sim_detector.lateral import age_shape, muon_density, nkg_density, ring_shares
 from milagro.sim_detector.particles import ELECTRON, MUON, PHOTON
-from milagro.sim_detector.shower_front import Showers, land, median_delay_ns
+from milagro.sim_detector.shower_front import Showers, median_delay_ns
 
 
 def integral(density):

@@ -9,7 +9,7 @@ import numpy as np
 from milagro.configs.settings import Settings
 from milagro.daq.events import Truth
 from milagro.errors import InputError
-from milagro.kernels import kernel
+from milagro.kernels import kernel, u64
 from milagro.sim_detector.arrivals import TICK_NS
 from milagro.sim_detector.corsika.library import load_library
 from milagro.sim_detector.draws import branch, draw, uniform
@@ -122,9 +122,9 @@ class CorsikaShowers:
 @kernel
 def _arrive(run_seed: int, ticks: np.ndarray, per_tick: float, tick_ns: int) -> tuple:
     """Times and seeds of a Poisson process that starts afresh in each tick."""
-    elapsed_ns, seeds = [0], [np.uint64(0)]
+    elapsed_ns, seeds = [0], [u64(0)]
     for tick in ticks:
-        bits = branch(branch(np.uint64(run_seed), _STREAM), tick)
+        bits = branch(branch(u64(run_seed), _STREAM), tick)
         due = -np.log(uniform(bits))
         while due < per_tick:
             elapsed_ns.append(tick * tick_ns + int(due / per_tick * tick_ns))

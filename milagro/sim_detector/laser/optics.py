@@ -7,7 +7,7 @@ import numpy as np
 from milagro.configs.geometry import LIGHT_M_PER_NS, N_CHANNELS, PMT_POSITIONS_M
 from milagro.configs.laser import BALL_POSITIONS_M, N_BALLS, N_STEPS, NOMINAL_TRANSMISSION
 from milagro.configs.settings import Settings
-from milagro.kernels import inlined, kernel
+from milagro.kernels import inlined, kernel, u64
 from milagro.sim_detector.draws import EXPONENTIAL, NORMAL, branch, draw, pick
 from milagro.sim_detector.pond import Light
 
@@ -71,7 +71,7 @@ def build_optics(settings: Settings) -> LaserOptics:
 
 
 @inlined
-def _poisson(mean: float, bits: np.uint64) -> int:
+def _poisson(mean: float, bits: u64) -> int:
     if mean > _GAUSSIAN_FROM_PE:
         return int(mean + np.sqrt(mean) * NORMAL[pick(bits, 0)] + 0.5)
     count, left = 0, mean - EXPONENTIAL[pick(bits, 0)]
