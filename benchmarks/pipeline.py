@@ -52,6 +52,14 @@ def paced(out: Path, title: str, *arguments: object) -> None:
     print_costs(running[0], running[-1])
 
 
+def at_full_speed(out: Path, seconds: float) -> None:
+    with WatchedRun(out, "shift", "--speed", "max", "--duration", seconds) as run:
+        running = [status for status in run.statuses() if status["state"] == "running"]
+        took = run.summary()["seconds"]
+    print(f"shift --speed max, recording: {took['emulated'] / took['wall']:.1f} × real time")
+    print_costs(running[0], running[-1])
+
+
 def print_costs(first: dict[str, Any], last: dict[str, Any]) -> None:
     n_events = last["counts"]["recorded"] - first["counts"]["recorded"]
     before = {seat["name"]: seat["cpu_s"] for seat in first["roles"]}
@@ -108,7 +116,7 @@ def replay(folder: Path, workers: list[int], minutes: float) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=("start", "shift", "replay", "load"))
+    parser.add_argument("--only", choices=("start", "shift", "max", "replay", "load"))
     parser.add_argument("--workers", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--minutes", type=float, default=10, help="of the run to replay")
     parser.add_argument("--rate-hz", type=float, default=25_000)
@@ -119,6 +127,8 @@ def main() -> None:
             start_up(Path(name))
         if options.only in (None, "shift"):
             paced(Path(name, "shift"), "the default shift")
+        if options.only in (None, "max"):
+            at_full_speed(Path(name, "max"), options.seconds)
         if options.only in (None, "replay"):
             replay(Path(name), options.workers, options.minutes)
         if options.only in (None, "load"):
