@@ -11,6 +11,8 @@ import numpy as np
 from watched_run import WatchedRun
 
 from milagro.configs.calibration import Calibration
+from milagro.configs.settings import Settings
+from milagro.daq.allocator import keep_freed_memory
 from milagro.daq.events import Events
 from milagro.daq.messages import Message
 from milagro.daq.parquet import write_parquet
@@ -20,6 +22,8 @@ from milagro.daq.source import usable_cores
 from milagro.daq.status import LATENCY_BOUNDS_S
 from milagro.online.chain import Chain
 from milagro.online.worker import raw_of
+
+BATCH_EVENTS = Settings().stream.batch_events
 
 
 def start_up(folder: Path) -> None:
@@ -72,13 +76,18 @@ def print_costs(first: dict[str, Any], last: dict[str, Any]) -> None:
 
 def bare_rate_hz(run: Run, scratch: Path) -> float:
     """Decompression, kernels and Parquet alone, on a thread for each core, from memory."""
-    reel, bundles = Reel(run, run.settings.stream.batch_events), []
+    reel, bundles = Reel(run, BATCH_EVENTS), []
     while not reel.ended:
         bundles += [message for message in reel.take(2**62) if message.kind == "frames"]
     chain = Chain(run.settings, Calibration.load(run.calibration_path))
 
+    def reconstruct(batch: Message) -> Events:
+        reconstruction = chain.reconstruct(raw_of(batch))
+        reconstruction.channel_sums()
+        return reconstruction.events
+
     def work(batches: list[Message]) -> int:
-        events = Events.concatenate([chain.reconstruct(raw_of(batch)).events for batch in batches])
+        events = Events.concatenate(list(map(reconstruct, batches)))
         write_parquet(scratch / f"{events.event[0]}.parquet", events, {})
         return len(events)
 
@@ -92,21 +101,14 @@ def bare_rate_hz(run: Run, scratch: Path) -> float:
 def replay(folder: Path, workers: list[int], minutes: float) -> None:
     load = ("--config", "hawc-rate", "--set", "stream.presimulated_rate_hz=1700")
     frames_as_in_real_time = ("--set", "stream.batch_events=85")
-    with WatchedRun(
-        folder / "stock",
-        "shift",
-        *load,
-        *frames_as_in_real_time,
-        "--duration",
-        60 * minutes,
-        "--speed",
-        "max",
-    ) as run:
+    length = ("--duration", 60 * minutes, "--speed", "max")
+    with WatchedRun(folder / "stock", "shift", *load, *frames_as_in_real_time, *length) as run:
         run.summary()
     bare_hz = bare_rate_hz(Run(run.out), folder)
     print(f"decompression, kernels and Parquet alone: {bare_hz:,.0f} events/s")
     for n in workers:
-        with WatchedRun(folder / f"replay-{n}", "replay", run.out, "--workers", n) as again:
+        options = ("--workers", n, "--set", f"stream.batch_events={BATCH_EVENTS}")
+        with WatchedRun(folder / f"replay-{n}", "replay", run.out, *options) as again:
             running = [status for status in again.statuses() if status["state"] == "running"]
             summary = again.summary()
         rate_hz = summary["counts"]["recorded"] / summary["seconds"]["wall"]
@@ -122,6 +124,7 @@ def main() -> None:
     parser.add_argument("--rate-hz", type=float, default=25_000)
     parser.add_argument("--seconds", type=float, default=300)
     options = parser.parse_args()
+    keep_freed_memory()  # as every role does
     with tempfile.TemporaryDirectory() as name:
         if options.only in (None, "start"):
             start_up(Path(name))

@@ -10,6 +10,7 @@ import per_event
 import zstandard
 
 from milagro.configs.loading import load_settings
+from milagro.daq.allocator import keep_freed_memory
 from milagro.daq.emitter import Conditions
 from milagro.daq.raw import RawEvents
 from milagro.offline.constants import resolve_calibration
@@ -37,8 +38,9 @@ def show(name: str, us_per_event: float, remark: str = "") -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=20, help="of emulated time")
-    parser.add_argument("--pipeline", action="store_true", help="also run pipeline.py: 8 minutes")
+    parser.add_argument("--pipeline", action="store_true", help="also run pipeline.py")
     options = parser.parse_args()
+    keep_freed_memory()  # as every role does
     settings = load_settings(None)
     emitter, conditions = build_emitter(settings), Conditions.at_start(settings)
     calibration = resolve_calibration(settings)
