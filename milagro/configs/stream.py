@@ -24,7 +24,7 @@ class StreamSettings(Section):
     """Start as soon as all roles are ready, without waiting for the `start` command."""
     batch_s: float = Field(0.05, gt=0, le=0.5)
     """Wall-clock length of a batch in a paced run."""
-    batch_events: int = Field(2000, ge=1, le=10_000)
+    batch_events: int = Field(4000, ge=1, le=10_000)
     """Raw events in a batch at most, roughly; at fast fidelity, 16 times as many."""
     buffer_mb: float = Field(128.0, gt=0)
     """Data that may wait for reconstruction in real time, before triggers are lost."""

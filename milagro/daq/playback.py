@@ -23,7 +23,7 @@ from milagro.daq.tasks import until_one_ends
 from milagro.errors import InputError
 from milagro.sky.time import SECOND_NS
 
-_MAX_BUNDLE_BYTES = 2**23
+_MAX_BUNDLE_BYTES = 2**24
 _MAX_BUNDLE_FRAMES = 500
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from milagro.configs.geometry import BOTTOM, LIGHT_M_PER_NS, N_CHANNELS, TOP
 from milagro.daq.diagnostics import QUIET_NS, ChannelSums
 from milagro.daq.raw import COUNT_MASK, NS_PER_COUNT, RawEvents
-from milagro.kernels import kernel
+from milagro.kernels import f32, kernel, u64
 from milagro.online.calibrator import Hits
 from milagro.online.edge_finder import Pulses, Verdict
 from milagro.online.front_corrections import FrontTimes
@@ -35,12 +35,12 @@ def _residuals(hits: tuple, time_ns: np.ndarray, east: np.ndarray, north: np.nda
     offsets, top_end, x_m, y_m, flat_ns = hits
     residual_ns = np.empty_like(flat_ns)
     for event in range(len(top_end)):
-        a, b = np.float32(east[event] / LIGHT_M_PER_NS), np.float32(north[event] / LIGHT_M_PER_NS)
-        t0 = np.float32(time_ns[event])
-        for i in range(np.uint64(offsets[event]), np.uint64(offsets[event + 1])):
+        a, b = f32(east[event] / LIGHT_M_PER_NS), f32(north[event] / LIGHT_M_PER_NS)
+        t0 = f32(time_ns[event])
+        for i in range(u64(offsets[event]), u64(offsets[event + 1])):
             residual_ns[i] = flat_ns[i] - t0 + a * x_m[i] + b * y_m[i]
-        for i in range(np.uint64(top_end[event]), np.uint64(offsets[event + 1])):
-            residual_ns[i] -= np.float32(BOTTOM_LAG_NS)
+        for i in range(u64(top_end[event]), u64(offsets[event + 1])):
+            residual_ns[i] -= f32(BOTTOM_LAG_NS)
     return residual_ns
 
 
@@ -48,23 +48,23 @@ def _residuals(hits: tuple, time_ns: np.ndarray, east: np.ndarray, north: np.nda
 def _sum_trains(
     channel: np.ndarray, n_edges: np.ndarray, edges: np.ndarray, verdict: np.ndarray
 ) -> tuple:
-    sums, at = np.zeros((3, N_CHANNELS), np.int64), np.uint64(0)
+    cases, at = np.zeros((N_CHANNELS, 2, 2), np.int64), u64(0)
     for train in range(len(channel)):
-        c = channel[train]
-        sums[0, c] += 1
-        sums[1, c] += verdict[train] == _UNRECOVERABLE
-        sums[2, c] += (edges[at] & COUNT_MASK) < int(QUIET_NS / NS_PER_COUNT)
+        early = (edges[at] & COUNT_MASK) < int(QUIET_NS / NS_PER_COUNT)
+        cases[channel[train], u64(verdict[train] == _UNRECOVERABLE), u64(early)] += 1
         at += n_edges[train]
-    return sums[0], sums[1], sums[2]
+    broken = cases[:, 1, 0] + cases[:, 1, 1]
+    return cases[:, 0, 0] + cases[:, 0, 1] + broken, broken, cases[:, 0, 1] + cases[:, 1, 1]
 
 
 @kernel
 def _sum_hits(channel: np.ndarray, pe: np.ndarray, residual_ns: np.ndarray) -> tuple:
-    counts, sums = np.zeros((2, N_CHANNELS), np.int64), np.zeros((2, N_CHANNELS))
-    for i in range(len(channel)):
-        c, near = channel[i], abs(residual_ns[i]) < NEAR_FRONT_NS
-        counts[0, c] += 1
-        sums[0, c] += pe[i]
-        counts[1, c] += near
-        sums[1, c] += residual_ns[i] if near else 0.0
-    return counts[0], sums[0], counts[1], sums[1]
+    counts, sums = np.zeros(2 * N_CHANNELS, np.int64), np.zeros((2 * N_CHANNELS, 2))
+    for i in range(len(channel)):  # hits near the front are summed apart, which needs no branch
+        row = u64(2 * channel[i] + (abs(residual_ns[i]) < NEAR_FRONT_NS))
+        counts[row] += 1
+        sums[row, 0] += pe[i]
+        sums[row, 1] += residual_ns[i]
+    far, near = slice(0, None, 2), slice(1, None, 2)
+    n_hits, charge = counts[far] + counts[near], sums[far, 0] + sums[near, 0]
+    return n_hits, charge, counts[near].copy(), sums[near, 1].copy()

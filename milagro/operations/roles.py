@@ -16,6 +16,7 @@ import zmq.asyncio
 from milagro.configs.calibration import Calibration
 from milagro.configs.loading import load_settings
 from milagro.configs.settings import Settings
+from milagro.daq.allocator import keep_freed_memory
 from milagro.daq.emitter import Emitter
 from milagro.daq.endpoints import Endpoint
 from milagro.daq.link import Link, RunAborted
@@ -49,6 +50,7 @@ class Assignment:
 def run_and_exit(prepare: Callable[[], Assignment]) -> NoReturn:
     """Leave without the interpreter's farewells, which would wait for threads in kernels."""
     status = 1
+    keep_freed_memory()
     try:
         status = asyncio.new_event_loop().run_until_complete(play(prepare()))
     except InputError as error:
