@@ -2,11 +2,12 @@
 
 import os
 import struct
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
+
+from zlib_ng.zlib_ng import crc32
 
 from milagro.daq.messages import (
     MAX_BODY_BYTES,
@@ -63,9 +64,9 @@ class Damage(NamedTuple):
 
 def pack_frame(message: Message, level: int) -> bytes:
     header, payload = message.header(), compress(message.columns.values(), level)
-    checksum = zlib.crc32(payload, zlib.crc32(header))
+    checksum = crc32(payload, crc32(header))
     prefix = _PREFIX.pack(MAGIC, VERSION, len(header), len(payload), checksum)
-    return b"".join([prefix, zlib.crc32(prefix).to_bytes(4, "little"), header, payload])
+    return b"".join([prefix, crc32(prefix).to_bytes(4, "little"), header, payload])
 
 
 def read_frames(path: Path) -> Iterator[Frame | Damage]:
@@ -105,7 +106,7 @@ def _frame_length(prefix: bytes) -> int:
     if len(prefix) < _PREFIX_BYTES:
         raise Malformed("the frame is cut short")
     magic, version, header_bytes, payload_bytes, _ = _PREFIX.unpack_from(prefix)
-    if magic != MAGIC or zlib.crc32(prefix[:-4]) != int.from_bytes(prefix[-4:], "little"):
+    if magic != MAGIC or crc32(prefix[:-4]) != int.from_bytes(prefix[-4:], "little"):
         raise Malformed("this is not the start of a frame")
     if version > VERSION:
         raise NewerVersion(version)
@@ -116,7 +117,7 @@ def _frame_length(prefix: bytes) -> int:
 
 def _parse(data: memoryview, verify: bool) -> Frame:
     _, _, header_bytes, _, checksum = _PREFIX.unpack_from(data)
-    if verify and zlib.crc32(data[_PREFIX_BYTES:]) != checksum:
+    if verify and crc32(data[_PREFIX_BYTES:]) != checksum:
         raise Malformed("the checksum is wrong")
     payload_at = _PREFIX_BYTES + header_bytes
     message, layouts = decode_header(data[_PREFIX_BYTES:payload_at])
