@@ -1,7 +1,10 @@
 """The emulator plants a line at the Sun, and the maps and the limit must account for it."""
 
+import os
+
 import numpy as np
 import pytest
+from scipy.stats import binomtest
 
 from milagro.configs.loading import load_settings
 from milagro.daq.emitter import Conditions
@@ -11,6 +14,7 @@ from milagro.sky.maps import SkyMaps
 from milagro.sky.time import DAY_NS, HOUR_NS, gps_ns
 
 DAYS = 40
+N_SEEDS = int(os.environ.get("MILAGRO_PLANTED_SEEDS", 2))
 
 
 def noons(line_flux_cm2_s, seed, days=DAYS):
@@ -45,14 +49,17 @@ def test_a_line_planted_at_the_limit_is_found_as_often_as_promised_and_measured_
     # There is no shadow here, so the limit that keeps the promise exactly is that without one.
     planted = np.mean([7 * s.sigma * lim.line_flux_cm2_s[1.0] / lim.events for s, lim in quiet])
 
-    trials = [trial for seed in (2, 3) for trial in noons(planted, seed)]
-    found = np.mean([limit.significant for _, limit in trials])
+    trials = [trial for seed in range(2, 2 + N_SEEDS) for trial in noons(planted, seed)]
+    found, u = sum(limit.significant for _, limit in trials), [sun.u for sun, _ in trials]
     measured = [
         (sun.n_on - sun.n_background) * limit.line_flux_cm2_s[1.0] / limit.events
         for sun, limit in trials
     ]
-    print(
-        f"found {found:.1%} of {len(trials)}; measured / planted {np.mean(measured) / planted:.3f}"
-    )
-    assert found == pytest.approx(0.977, abs=3 * np.sqrt(0.977 * 0.023 / len(trials)))
+    print(f"found {found} of {len(trials)}; U is {np.mean(u):.2f} and scatters by {np.std(u):.2f}")
+    print(f"measured / planted {np.mean(measured) / planted:.3f}")
+    # The promise is U = 7 ± 1. At 3300 background events the signal's own fluctuations widen that
+    # to 1.05, and 97.7% becomes 96.8%. Misses are too few to be Gaussian.
+    assert np.mean(u) == pytest.approx(7, abs=3 * 1.05 / np.sqrt(len(trials)))
+    assert np.std(u) == pytest.approx(1.05, rel=3 / np.sqrt(2 * len(trials)))
+    assert binomtest(found, len(trials), 0.968).pvalue > 0.003
     assert np.mean(measured) / planted == pytest.approx(1, abs=0.05)  # three standard errors
