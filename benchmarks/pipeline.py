@@ -120,7 +120,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=("start", "shift", "max", "replay", "load"))
     parser.add_argument("--workers", type=int, nargs="+", default=[1, 2])
-    parser.add_argument("--minutes", type=float, default=10, help="of the run to replay")
+    parser.add_argument("--minutes", type=float, default=30, help="of the run to replay")
     parser.add_argument("--rate-hz", type=float, default=25_000)
     parser.add_argument("--seconds", type=float, default=300)
     options = parser.parse_args()

@@ -4,6 +4,7 @@ import argparse
 import sys
 import time
 from functools import partial
+from statistics import median
 
 import peers
 import per_event
@@ -62,9 +63,13 @@ def main() -> None:
     for name, stage in chain.stages:
         stage_us[name] = cpu_s(partial(lambda s: list(map(s, batches)), stage)) * per_event_us
         show(f"  {name}", stage_us[name])
-    chain_s = cpu_s(lambda: [len(chain.reconstruct(raw).events) for raw in raws])
-    chain_us, chain_mb_s = chain_s * per_event_us, n_bytes / chain_s / 1e6
-    show("reconstruction", chain_us, f"{chain_mb_s:.0f} MB/s")
+
+    def whole_chain() -> list[int]:
+        return [len(chain.reconstruct(raw).events) for raw in raws]
+
+    chain_s = cpu_s(whole_chain)
+    chain_us = chain_s * per_event_us
+    show("reconstruction", chain_us, f"{n_bytes / chain_s / 1e6:.0f} MB/s")
 
     some = RawEvents.concatenate(raws[:4])[:N_PLAIN]
     plain = partial(per_event.reconstruct, some, settings.reconstruction, calibration)
@@ -86,10 +91,12 @@ def main() -> None:
         fits_us = cpu_s(peers.sapphire_fits(batches[0], N_SAPPHIRE), 1) * 1e6 / N_SAPPHIRE
         show("SAPPHiRE's plane fit", fits_us, f"{fits_us / stage_us['plane_fit']:,.0f} × ours")
         job, strax_bytes = peers.strax_hit_finding()
-        strax_mb_s = strax_bytes / cpu_s(job) / 1e6
+        turns = [(cpu_s(job, 1), cpu_s(whole_chain, 1)) for _ in range(11)]  # the machine varies
+        strax_mb_s = median(strax_bytes / theirs_s / 1e6 for theirs_s, _ in turns)
+        ratio = median(theirs_s / ours_s for theirs_s, ours_s in turns) * n_bytes / strax_bytes
         print(
             f"strax finds hits in waveforms, a different job, at {strax_mb_s:.0f} MB/s: "
-            f"the whole reconstruction reads {chain_mb_s / strax_mb_s:.2f} times as fast"
+            f"the whole reconstruction reads {ratio:.2f} times as fast"
         )
     except ImportError as error:
         print(f'{error.name} is not installed: pip install -e ".[peers]"')
