@@ -10,7 +10,6 @@ import numpy as np
 
 from milagro.configs.detector import OpticsSettings
 from milagro.configs.geometry import PITCH_M
-from milagro.sim_detector.draws import shuffled_quantiles
 
 REFRACTIVE_INDEX = 1.34
 GROUP_INDEX = 1.38
@@ -28,7 +27,14 @@ DEEP_M = 4.5
 """Light that must descend this far has tables of the photons that survive it, which saves tracing
 the many that do not."""
 
-_STREAM = 9
+
+def _halton(base: int, length: int) -> np.ndarray:
+    """Numbers between 0 and 1 that fill their range evenly, also jointly with those of other bases.
+
+    A table of random photons would be off by some 3% in the light that it delivers.
+    """
+    places = base ** np.arange(1 + int(math.log(length, base)))[:, None]
+    return (np.arange(1, length + 1) // places % base / (base * places)).sum(axis=0)
 
 
 @cache
@@ -39,7 +45,8 @@ def ray_tables(optics: OpticsSettings) -> tuple[np.ndarray, np.ndarray]:
     particle's bearing and across it; the descent, in grid cells, after which the photon is
     absorbed; where along the track it starts, from 0 to 1.
     """
-    u = shuffled_quantiles(_STREAM, 5, 8 * TABLE_LENGTH)
+    u = [_halton(base, 8 * TABLE_LENGTH) for base in (5, 11, 2, 7, 3)]
+    order = np.resize(np.random.RandomState(0).permutation(N_STARTS), TABLE_LENGTH)
     cone, around, twist = math.acos(1 / REFRACTIVE_INDEX), 2 * np.pi * u[0], 2 * np.pi * u[1]
     free_path_m = -optics.attenuation_length_m * np.log(u[2])
     tables = np.zeros((4, N_TABLES, TABLE_LENGTH), np.float32)
@@ -56,8 +63,6 @@ def ray_tables(optics: OpticsSettings) -> tuple[np.ndarray, np.ndarray]:
             passed = np.flatnonzero(steep & (free_path_m * down > least_descent_m))
             if len(passed):
                 rows = np.array([along / down, b / down, free_path_m * down / PITCH_M, u[4]])
-                tables[:, len(shares)] = rows[
-                    :, np.resize(np.resize(passed, N_STARTS), TABLE_LENGTH)
-                ]
+                tables[:, len(shares)] = rows[:, np.resize(passed, N_STARTS)[order]]
             shares.append(len(passed) / len(down))
     return tables.reshape(4, -1), np.array(shares, np.float32)

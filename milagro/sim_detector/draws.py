@@ -116,12 +116,3 @@ def seeds_of(seed: int, label: int, numbers: np.ndarray) -> np.ndarray:
     for i in range(len(numbers)):
         seeds[i] = branch(root, numbers[i])
     return seeds
-
-
-def shuffled_quantiles(label: int, rows: int, length: int) -> np.ndarray:
-    """Rows of numbers between 0 and 1: each exactly uniform, and independent of the others.
-
-    A kernel that reads a stretch of such a table from a random place gets variates at no cost.
-    """
-    order = [np.argsort(seeds_of(label, row, np.arange(length))) for row in range(rows)]
-    return (np.array(order) + 0.5) / length

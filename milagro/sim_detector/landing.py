@@ -7,6 +7,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from milagro import lanes
 from milagro.configs.geometry import LIGHT_M_PER_NS, POND_LENGTH_M, POND_WIDTH_M
@@ -16,8 +17,10 @@ from milagro.sim_detector.cascade import THRESHOLD_MEV
 from milagro.sim_detector.draws import (
     SHUFFLED_EXPONENTIAL,
     SHUFFLED_NORMAL,
+    TABLE_SIZE,
     branch,
     draw,
+    fraction,
     normals,
     pick,
     uniforms,
@@ -79,10 +82,10 @@ def _rings(overburden_g_cm2: float) -> _Rings:
 
 @cache
 def _variates() -> tuple[np.ndarray, np.ndarray]:
-    """The points of a Poisson process; and for each kind, the energy over the median that belongs
-    to each of the shuffled normal numbers."""
-    points = np.cumsum(SHUFFLED_EXPONENTIAL, dtype=float)
-    return points.astype(f32), np.exp(ENERGY_SPREAD[:, None] * SHUFFLED_NORMAL).astype(f32)
+    """Rows of the first eight points of a Poisson process; and for each kind, the energy over the
+    median that belongs to each of the shuffled normal numbers."""
+    points = np.cumsum(sliding_window_view(SHUFFLED_EXPONENTIAL, WIDTH), axis=1)
+    return points, np.exp(ENERGY_SPREAD[:, None] * SHUFFLED_NORMAL).astype(f32)
 
 
 def land(showers: Showers, overburden_g_cm2: float, least: float = 0) -> Particles:
@@ -141,9 +144,10 @@ def _list_rings(
             if n + WIDTH > len(out):
                 return -1
             bits = draw(bits)
-            place = pick(bits, 0)
-            found = count(load(points, place + u64(1)) < points[place] + left)
-            left -= points[place + u64(WIDTH)] - points[place]
+            # Without this blur, a mean below the table's first step would never give a particle.
+            row, blur = pick(bits, 0), (fraction(bits, 1) - f32(0.5)) * f32(1 / TABLE_SIZE)
+            found = count(load(points, row * u64(WIDTH)) < left + blur)
+            left -= points[row, WIDTH - 1]
             store(out, n, full(ring))
             n += found
     return n

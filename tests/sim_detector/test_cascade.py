@@ -89,6 +89,27 @@ def test_landed_particles_follow_the_lateral_density_and_the_front(zenith, dista
     assert not (particles.kind == MUON).any()
 
 
+def test_rare_particles_land_as_readily_as_common_ones():
+    """A gamma shower's few muons are spread over many rings, each with a tiny mean."""
+
+    def share_landed(n, muons):
+        showers = Showers.of(
+            elapsed_ns=np.zeros(n),
+            seed=draws.seeds_of(1, 2, np.arange(n)),
+            primary=np.ones(n),
+            energy_tev=np.ones(n),
+            direction=np.tile([0, 0, 1], (n, 1)),
+            distance_m=np.full(n, 30),
+            bearing=np.zeros(n),
+            count=np.tile([0, 0, muons, 0], (n, 1)),
+            shape=np.zeros((n, 4)),
+            expected=np.full(n, muons),
+        )
+        return len(land(showers, 750.0).kind) / (n * muons)
+
+    assert share_landed(300_000, 0.03) == pytest.approx(share_landed(100, 3000), rel=0.06)
+
+
 @kernel
 def poisson_counts(mean, seeds):
     return np.array([draws.poisson(np.float32(mean), bits) for bits in seeds])

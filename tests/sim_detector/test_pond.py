@@ -28,7 +28,7 @@ def test_vertical_muon_gives_each_layer_the_light_of_the_track_above_it(bundle):
     descent_m = OPTICS.attenuation_length_m * COS_CONE
     for layer, depth_m in ((light.pmt < N_TOP, 1.5), (light.pmt >= N_TOP, 6.0)):
         expected = PE_PER_MEV * 200 * descent_m * (1 - np.exp(-depth_m / descent_m))
-        assert light.n_pe[layer].sum() / len(light) == pytest.approx(expected, rel=0.03)
+        assert light.n_pe[layer].sum() / len(light) == pytest.approx(expected, rel=0.02)
 
 
 def test_light_of_a_slow_electron_is_poisson_and_attenuated_on_its_way_down():
