@@ -29,6 +29,15 @@ class Exposure:
     m2_per_event: float
     """The effective area that each event stands for."""
 
+    def first(self, n: int) -> "Exposure":
+        """The same area, with no more than n events to stand for it."""
+        if len(self.events) <= n:
+            return self
+        rows = np.arange(n)
+        return Exposure(
+            self.events[rows], self.truth[rows], self.m2_per_event * len(self.events) / n
+        )
+
 
 def expose(
     settings: Settings,

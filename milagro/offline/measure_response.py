@@ -14,8 +14,11 @@ from milagro.offline.samples import on_all_cores, pointing_errors_deg, with_sky
 from milagro.online.chain import Chain
 from milagro.sim_detector.cascade import MAX_ENERGY_TEV, MIN_ENERGY_TEV
 
-COS_ZENITH = np.linspace(0.5, 1, 6)
+COS_ZENITH = np.linspace(0.5, 1, 11)
+"""With steps twice as wide, the gamma-ray area between the nodes is up to 7% too large."""
 ENERGY_TEV = np.geomspace(MIN_ENERGY_TEV, MAX_ENERGY_TEV, 19)
+COUNTED_PER_KEPT = 4
+"""An area is counted from more events than the file keeps, which halves its error."""
 
 
 def _share(cosine: float, energy_tev: float) -> float:
@@ -36,7 +39,9 @@ def measure_response(settings: Settings, seed: int, n_events: int) -> Response:
         name, cosine, energy_tev = nodes[node]
         zenith_deg = np.degrees(np.arccos([cosine]))
         primary = Primary[name.upper()]
-        return expose(settings, chain, primary, energy_tev, zenith_deg, int(wanted[node]), node)
+        counted = COUNTED_PER_KEPT * int(wanted[node])
+        beam = expose(settings, chain, primary, energy_tev, zenith_deg, counted, node)
+        return beam.first(int(wanted[node]))
 
     found = list(on_all_cores(measure, range(len(nodes)), "Throwing showers at each node"))
     sizes = np.array([len(exposure.events) for exposure in found], np.int64)

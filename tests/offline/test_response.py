@@ -7,8 +7,12 @@ from milagro.configs.archive import save_archive
 from milagro.configs.calibration import DEFAULT_PATH, Calibration
 from milagro.configs.loading import load_settings
 from milagro.configs.response import Response
+from milagro.daq.events import Primary
 from milagro.errors import InputError
+from milagro.offline.beam import expose
 from milagro.offline.commands.response import response as response_command
+from milagro.offline.constants import resolve_calibration
+from milagro.online.chain import Chain
 
 SETTINGS = load_settings(None)
 
@@ -33,6 +37,14 @@ def test_cuts_and_a_bin_only_take_area_away(shipped):
 def test_area_is_zero_beyond_the_grid_and_the_zenith_cut(shipped):
     assert not shipped.area_m2("gamma", [0.01, 2000, 1], [0, 0, 61]).any()
     assert shipped.area_m2("gamma", 10, 46, SETTINGS.analysis) == 0
+
+
+@pytest.mark.parametrize("zenith_deg", [13, 22, 29])
+def test_area_between_the_nodes_is_that_of_a_beam(shipped, zenith_deg):
+    chain = Chain(SETTINGS, resolve_calibration(SETTINGS))
+    beam = expose(SETTINGS, chain, Primary.GAMMA, 2.4, np.array([zenith_deg]), 10_000, label=1)
+    counted_m2 = len(beam.events) * beam.m2_per_event
+    assert shipped.area_m2("gamma", 2.4, zenith_deg) == pytest.approx(counted_m2, rel=0.04)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +90,7 @@ def test_calibration_that_would_misdirect_a_kernel_is_refused(tmp_path):
 @pytest.mark.slow
 def test_measured_response_serves_its_own_settings_and_never_overwrites(shipped, tmp_path):
     out, strict = tmp_path / "strict.npz", ["trigger.multiplicity=120"]
-    response_command(out=out, overrides=strict, events=15_000)
+    response_command(out=out, overrides=strict, events=5000)
     measured = Response.for_settings(load_settings(None, strict), out)
     energy = np.geomspace(1, 10, 5)
     ratio = measured.area_m2("proton", energy, 20) / shipped.area_m2("proton", energy, 20)

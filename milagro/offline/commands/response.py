@@ -27,7 +27,7 @@ def response(
     seed
         Fixes the showers and the noise.
     events
-        About how many triggers to simulate in all.
+        About how many events to keep. The areas are counted from four times as many.
     """
     from milagro.configs.loading import load_settings
     from milagro.offline.new_file import check_new_file
