@@ -125,7 +125,7 @@ def test_the_shadow_lies_where_the_field_puts_it_and_is_as_deep_as_the_moon_is_l
 @pytest.fixture(scope="module")
 def cluster():
     distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as running,
         pytest.MonkeyPatch.context() as patch,
