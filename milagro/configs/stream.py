@@ -9,7 +9,7 @@ from milagro.configs.section import IsPath, Section
 
 class StreamSettings(Section):
     workers: int = Field(1, ge=0, le=256)
-    """Reconstructors that `shift` and `replay` start; with 0, they all join from elsewhere."""
+    """Reconstructors to start; with 0, all join from elsewhere. `replay` has its own default."""
     http: str = "127.0.0.1:8723"
     """HOST:PORT of the dashboard, or `off`."""
     tap: str = ""

@@ -13,12 +13,16 @@ from milagro.offline.cuts import same_cuts
 
 
 def replay_settings(
-    origin: Run, config: str | None, overrides: Sequence[str], flags: Mapping[str, object]
+    origin: Run,
+    config: str | None,
+    overrides: Sequence[str],
+    flags: Mapping[str, object],
+    default_workers: int = 1,
 ) -> tuple[Settings, Calibration]:
     taken = origin.settings
     # Ports and workers belong to the occasion; only what shaped the raw files carries over.
     kept = taken.stream.model_dump(include={"sub_run_s", "raw_prescale"})
-    settings = taken.model_copy(update={"stream": StreamSettings(**kept)})
+    settings = taken.model_copy(update={"stream": StreamSettings(workers=default_workers, **kept)})
     settings = load_settings(config, base=settings, only=("reconstruction", "analysis"))
     tables = ("reconstruction", "analysis", "stream", "monitor")
     settings = load_settings(None, overrides, base=settings, flags=flags, only=tables)

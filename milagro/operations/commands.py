@@ -107,7 +107,7 @@ def replay(
     speed
         Emulated seconds per wall second, or max.
     workers
-        How many reconstructors to start.
+        How many reconstructors to start. By default one for each core, up to four.
     http
         HOST:PORT of the dashboard (127.0.0.1:8723), or off.
     tap
@@ -115,6 +115,7 @@ def replay(
     """
     _hurry_imports()
     from milagro.daq.run_directory import Run
+    from milagro.daq.source import usable_cores
     from milagro.offline.replay_settings import replay_settings
 
     flags = {
@@ -125,7 +126,8 @@ def replay(
         "stream.tap": tap,
     }
     origin = Run(run)
-    settings, constants = replay_settings(origin, config, overrides or (), flags)
+    default_workers = min(usable_cores(), 4)  # about as many as the one source can feed
+    settings, constants = replay_settings(origin, config, overrides or (), flags, default_workers)
 
     from milagro.operations.runs import default_folder, take_replay
 

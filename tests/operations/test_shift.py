@@ -14,6 +14,7 @@ from astropy.time import Time
 
 from milagro.configs.calibration import Calibration
 from milagro.daq.run_directory import Run
+from milagro.daq.source import usable_cores
 from milagro.online.reprocess import reprocess
 from tests.operations.shifts import (
     REFERENCE,
@@ -158,6 +159,7 @@ def test_prescaling_keeps_all_events_but_a_share_of_the_raw_data(reference, tmp_
     run_to_end(tmp_path / "thin", *REFERENCE, "--speed", "max", *thin)
     assert_same_results(tmp_path / "thin", reference)
     again = run_to_end(tmp_path / "again", replay=tmp_path / "thin")
+    assert Run(tmp_path / "again").settings.stream.workers == min(usable_cores(), 4)
     counts, whole = again["counts"], table_of(reference)
     assert counts["triggered"] == len(whole["event"])
     assert counts["dead_time"]["prescaled"] == pytest.approx(0.75 * counts["triggered"], rel=0.1)
