@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
 import numba
 import numpy as np
 
+from milagro.kernels.compiler import Frugal
 from milagro.kernels.helpers import Helper
 from milagro.kernels.machine_code import MachineCodeCache
 
@@ -38,6 +39,7 @@ def vectorised(function: Function) -> Function:
 
 
 def cached(function: Function, **options: Any) -> Function:
-    compiled: Any = numba.njit(function, nogil=True, error_model="numpy", **options)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(function, pipeline_class=Frugal, **options)
     compiled._cache = MachineCodeCache(compiled)
     return cast(Function, compiled)
