@@ -42,4 +42,5 @@ def cached(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     compiled: Any = numba.njit(function, pipeline_class=Frugal, **options)
     compiled._cache = MachineCodeCache(compiled)
+    compiled.compile = compiled._cache.compile
     return cast(Function, compiled)

@@ -19,6 +19,7 @@ from milagro.monitoring.terminal import first_start
 from milagro.offline.preparation.calibration_choice import resolve_calibration
 from milagro.operations import preflight
 from milagro.operations.closing import close_incomplete, discard, finish_tables, report
+from milagro.operations.compiling_ahead import compiled_ahead
 from milagro.operations.following import carried_from, folder_after, following_settings
 from milagro.operations.roles import Assignment
 from milagro.operations.supervisor import Outcome, supervise
@@ -48,9 +49,10 @@ def take_shift(settings: Settings, out: Path | None = None, after: Run | None = 
     taken, calibration, logbook = Taken(), None, b""
     for number in itertools.count():
         _check(settings, out)
-        with first_start.shown():
+        with compiled_ahead(settings) as wait, first_start.shown():
             calibration = calibration or resolve_calibration(settings)
             emitter = None if settings.stream.outside_source else build_emitter(settings)
+            wait()
         task = Assignment("recorder", settings, out, calibration, emitter)
         earlier = carried_from(after, settings) if after else None
         # Reading a run starts threads, which a fork would lose.

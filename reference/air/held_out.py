@@ -54,7 +54,7 @@ class HeldOut(NamedTuple):
 
 HELD_OUT = (
     HeldOut(AirRun("gamma", "0.3", "0", 1800, 904), 100, 3),
-    HeldOut(AirRun("gamma", "1", "20", 200, 912), 150, 12),
+    HeldOut(AirRun("gamma", "1", "20", 700, 916), 150, 5),
     HeldOut(AirRun("gamma", "3", "20", 100, 913), 220, 12),
     HeldOut(AirRun("gamma", "5", "42", 60, 914), 200, 20),
     HeldOut(AirRun("gamma", "10", "20", 40, 915), 320, 12),
@@ -62,7 +62,7 @@ HELD_OUT = (
     HeldOut(AirRun("proton", "0.3", "0", 800, 921), 120, 5),
     HeldOut(AirRun("proton", "1", "20", 400, 922), 180, 9),
     HeldOut(AirRun("proton", "3", "20", 160, 923), 250, 12),
-    HeldOut(AirRun("proton", "5", "42", 100, 924), 250, 14),
+    HeldOut(AirRun("proton", "5", "42", 300, 926), 250, 7),
     HeldOut(AirRun("proton", "10", "20", 50, 925), 340, 18),
     HeldOut(AirRun("proton", "30", "30", 16, 901), 440, 18),
     HeldOut(AirRun("helium", "4", "20", 120, 931), 250, 8),

@@ -22,11 +22,13 @@ class AirRun(NamedTuple):
 
 FITTED = (
     AirRun("proton", "0.03:0.2", "0:40", 2500, 111),
+    AirRun("proton", "0.15:1.5", "0:30", 1200, 112),
     *(AirRun("proton", "0.05:1", "0:60", 750, seed) for seed in (102, 106)),
     *(AirRun("proton", "1:10", "0:60", 100, seed) for seed in (101, 103, 105, 108)),
     AirRun("proton", "3:15", "0:35", 60, 109),
     *(AirRun("proton", "10:90", "0:60", 12, seed) for seed in (104, 107)),
     *(AirRun("gamma", "0.05:1", "0:60", 350, seed) for seed in (202, 205)),
+    AirRun("gamma", "0.1:1", "0:30", 1600, 209),
     AirRun("gamma", "0.5:5", "0:35", 100, 208),
     *(AirRun("gamma", "1:10", "0:60", 45, seed) for seed in (201, 204, 206)),
     *(AirRun("gamma", "10:60", "0:60", 6, seed) for seed in (203, 207)),

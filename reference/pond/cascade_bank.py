@@ -24,7 +24,7 @@ ENERGIES_MEV = {
     MUON: (50, 65, 90, 140, 220, 350, 550, 850, 1300, 1800, 2400, 3100, 4500, 8e3, 2e4, 15e4, 1e6),
     HADRON: (3, 25, 65, 90, 140, 230, 400, 750, *_HADRON_MEV),
     PROTON: (10, 40, 130, 280, 450, 600, 850, *_HADRON_MEV),
-    NEUTRON: (3, 8, 16, 40, 130, 280, 450, 750, *_HADRON_MEV),
+    NEUTRON: (3, 8, 16, 40, 130, 280, 450, 570, 750, *_HADRON_MEV),
 }
 MOST_SEGMENTS = 320
 DEPTHS_M = np.array([0.5, 1, 1.3, 1.6, 2, 2.5, 3, 4.5, 6, 7, 9, 12, 40])
@@ -85,15 +85,15 @@ def _shortened(values: np.ndarray, bits: int) -> np.ndarray:
 def _n_made(kind: int, energy_mev: float) -> int:
     if kind == MUON:
         return 300
-    least, most = (200, 2000) if kind < MUON else (400, 4000)
+    least, most, total_mev = (200, 2000, 5e5) if kind < MUON else (400, 5000, 6e6)
     fewer = 1 if energy_mev < 1e5 else 2 if energy_mev < 1e6 else 5
-    return int(np.clip(most * 250 / energy_mev, least, most)) // fewer
+    return int(np.clip(total_mev / energy_mev, least, most)) // fewer
 
 
 def _n_kept(kind: int, energy_mev: float) -> int:
     if energy_mev >= 1e6:
         return 16
-    return 64 if energy_mev < (1000 if kind > MUON else 100) else 32
+    return 64 if energy_mev < (3000 if kind > MUON else 100) else 32
 
 
 def _cascades(program: Path, kind: int) -> list[list[Segments]]:

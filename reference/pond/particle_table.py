@@ -58,6 +58,23 @@ BEAMS = {
     Beam(NEUTRON, 6500, 17): 400,
     Beam(PHOTON, 100, 27, by_the_wall=True): 5000,
     Beam(MUON, 3300, 35, by_the_wall=True): 800,
+    Beam(PHOTON, 42, 52): 8000,
+    Beam(PHOTON, 2500, 34): 600,
+    Beam(ELECTRON, 180, 57): 4000,
+    Beam(MUON, 700, 53): 1500,
+    Beam(MUON, 6000, 44): 800,
+    Beam(HADRON, 310, 38): 2500,
+    Beam(HADRON, 1000, 8): 1500,
+    Beam(HADRON, 7000, 33): 400,
+    Beam(PROTON, 3100, 52): 700,
+    Beam(NEUTRON, 1700, 27): 1200,
+    # The rest were first compared with the finished pond.
+    Beam(PHOTON, 350, 48): 2500,
+    Beam(ELECTRON, 11, 28): 20_000,
+    Beam(MUON, 1550, 17): 1000,
+    Beam(HADRON, 1650, 56): 1000,
+    Beam(PROTON, 1050, 31): 2000,
+    Beam(NEUTRON, 3300, 46): 700,
 }
 """And how many particles of each. Those by the wall are for a pond whose walls reflect."""
 

@@ -12,11 +12,14 @@ from milagro.offline.validate.geant4.agreement import summarise
 from milagro.offline.validate.geant4.particle_comparison import Beam, compare_pond, load_table
 from milagro.sim_detector.particles import ELECTRON, MUON, PHOTON, Particles
 from milagro.sim_detector.pond import lookups
-from milagro.sim_detector.pond.landings import LANDING
+from milagro.sim_detector.pond.bank import Segments
+from milagro.sim_detector.pond.emission import Case
+from milagro.sim_detector.pond.faint import LANDING
+from milagro.sim_detector.pond.landings import Landings, trace
 from milagro.sim_detector.pond.light import Pond, lone_particles
 from milagro.sim_detector.pond.maps import CELL, FOOTPRINT, REACH_M
 from milagro.sim_detector.pond.planes import cell_at, planes_of
-from milagro.sim_detector.pond.water import _fresnel
+from milagro.sim_detector.pond.water import mirrored_share, water_of
 
 OPTICS = {
     "bare-pond": load_settings("bare-pond").detector.optics,
@@ -36,13 +39,9 @@ def muons(n, x_m=0.0, y_m=0.0):
 @pytest.mark.parametrize("name", OPTICS)
 def test_single_particles_give_the_light_that_they_give_in_geant4(name):
     assert load_table()[name]["optics"] == OPTICS[name].model_dump()
-    pairs = compare_pond(name, 0.3)
+    pairs = compare_pond(name)
     assert all(figure.in_range for figure in summarise(pairs))
-    for pair in (pair for pair in pairs if not pair.agrees()):
-        # The disagreements that the manual lists may not grow.
-        known = "late" in pair.group or (pair.case.startswith("pion") and "top PMTs" in pair.group)
-        assert name == "default" and known, pair
-        assert pair.ours.value < 1.28 * pair.geant4.value, pair
+    assert [pair for pair in pairs if not pair.agrees()] == []
 
 
 def test_vertical_muon_gives_the_light_of_a_bare_track_and_some_more_from_its_knock_ons():
@@ -81,6 +80,23 @@ def test_scattering_and_reflections_give_late_light(pond):
     assert late_share(Pond(MILAGRO, OPTICS["bare-pond"]).illuminate(muons(500))[0]) < 0.002
 
 
+def test_mirrored_light_comes_from_the_image_of_its_source():
+    """One piece of track shines straight up, so that the surface mirrors a share of its cone."""
+    depth_m, plane_m, cone = 1.0, 1.5, 0.75
+    columns = ([[0, 0, depth_m]], [[0, 0, -1]], [0], [0], [cone], [1], [1])
+    segments = Segments(*(np.array(column, np.float32) for column in columns))
+    case = Case(segments, np.arange(2), np.complex64(1), np.float32(6000), 0, False)
+    water, at = water_of(MILAGRO, OPTICS["default"]), Landings.empty()
+    n = trace(case, 0, water, np.float32(plane_m), at)
+
+    path_m = (depth_m + plane_m) / cone
+    left = math.exp(-path_m * (water.absorption_per_m + water.scattering_per_m))
+    assert at.photons[:n].sum() == pytest.approx(6000 * mirrored_share(cone) * left, rel=0.002)
+    radius_m = path_m * math.sqrt(1 - cone**2)
+    np.testing.assert_allclose(np.hypot(at.x_m[:n], at.y_m[:n]), radius_m, rtol=1e-4)
+    assert trace(case, 0, water._replace(surface_reflects=False), np.float32(plane_m), at) == 0
+
+
 def test_particle_beside_the_pond_gives_no_light(pond):
     assert len(pond.illuminate(muons(20, x_m=41))[0].pmt) == 0
 
@@ -95,7 +111,7 @@ def test_bundle_gives_the_light_of_its_particles(pond):
 def test_leaving_out_dim_showers_changes_no_other(pond):
     particles = Beam(PHOTON, 2000, 30).particles(300)
     everything, _ = pond.illuminate(particles)
-    bright, which = pond.illuminate(particles, least_lit=12)
+    bright, which = pond.illuminate(particles, least_lit=9)
     assert 10 < len(which) < 290
     for k, shower in enumerate(which):
         rows, same = slice(*bright.offsets[k : k + 2]), slice(*everything.offsets[shower:][:2])
@@ -108,8 +124,8 @@ def test_pond_travels_to_another_process_without_its_tables(pond):
 
 
 def test_surface_mirrors_as_fresnel_says():
-    assert _fresnel(1.0) == pytest.approx((0.34 / 2.34) ** 2)
-    assert _fresnel(math.cos(math.radians(49))) == 1
+    assert mirrored_share(1.0) == pytest.approx((0.34 / 2.34) ** 2)
+    assert mirrored_share(math.cos(math.radians(49))) == 1
 
 
 def test_simd_look_up_finds_the_cells_of_the_plain_one():

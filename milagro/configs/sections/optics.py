@@ -16,7 +16,7 @@ class OpticsSettings(Section):
     """Cathode and baffle of one PMT, seen from above."""
     baffle_deg: float = Field(80.0, ge=45, le=85)
     """The baffles stop light that arrives further than this from the vertical."""
-    attenuation_length_m: float = Field(7.4, ge=1, le=100)
+    attenuation_length_m: float = Field(7.0, ge=1, le=100)
     """Mean path of Cherenkov light until the water absorbs it."""
     scattering_length_m: float = Field(50.0, ge=0, le=1000)
     """Mean path of light between scatterings; at least 2, or 0 for none."""

@@ -13,10 +13,10 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 
 from milagro.cache import entries
+from milagro.configs.first_kernels import first_kernels
 
 WORDS = "Compiling kernels and tracing the pond's light. Later starts will find them in the cache."
-_USUAL_ENTRIES = 65
-"""That a default shift adds to an empty cache."""
+_FOOTPRINT_FILES = 2
 _POLL_S = 0.25
 
 
@@ -30,7 +30,7 @@ def progress() -> RenderableType | None:
     before = _found_at_first()
     if not (made := len(entries() - before)):
         return None
-    share = min(made / _USUAL_ENTRIES, 0.98)
+    share = min(made / (len(first_kernels()) + _FOOTPRINT_FILES), 0.98)
     return Group(WORDS, ProgressBar(1, share, 72, complete_style="cyan"))
 
 

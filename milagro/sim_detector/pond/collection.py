@@ -16,7 +16,7 @@ from milagro.sim_detector.draws import branch, draw_counts
 from milagro.sim_detector.pond.choice import Entries, on_map
 from milagro.sim_detector.pond.footprints import Footprints
 from milagro.sim_detector.pond.lookups import LaidMaps, Lookups, find_cells_simd
-from milagro.sim_detector.pond.maps import NS_PER_DELAY, PE_OF_CODE, zoom
+from milagro.sim_detector.pond.maps import NS_PER_DELAY, PE_OF_CODE
 from milagro.sim_detector.pond.planes import Plane, cell_at
 from milagro.sim_detector.pond.smooth import Draws, collect, draw_photons, pick_landings
 from milagro.sim_detector.pond.tally import Arrivals, Tally, add
@@ -86,7 +86,7 @@ def add_plane(lit: LitPlane, water: Water, bits: u64, scratch: Scratch, n_entrie
 @rowwise
 def _lay_maps(entries: Entries, n: int, lit: LitPlane, maps: LaidMaps, draws: np.ndarray) -> None:
     """Write each entry's map, and its mean number of smooth draws."""
-    times = f32(zoom(lit.plane.depth_m))
+    times = f32(lit.plane.zoom)
     for i in range(u64(n)):
         footprint = lit.light.footprints[entries.footprint[i]]
         scale, rings = lit.scales[entries.scale[i]] * entries.bundle[i], footprint["rings"]

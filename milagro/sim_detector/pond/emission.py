@@ -4,7 +4,6 @@ A particle enters the water at the origin at time 0, heading toward +x. Only pho
 would convert are counted. A *case* is a node of the bank at one of the zenith angles.
 """
 
-import math
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from milagro.configs.sections.optics import OpticsSettings
-from milagro.kernels import inlined, kernel, u64
+from milagro.kernels import f32, inlined, u64
+from milagro.kernels.borrowing import borrowed_kernel, borrowing
 from milagro.physics.constants import LIGHT_M_PER_NS
 from milagro.sim_detector.draws import AZIMUTHS, branch, fraction, pick
 from milagro.sim_detector.particles import MUON
@@ -25,9 +25,10 @@ from milagro.sim_detector.pond.water import (
     turned,
 )
 
-ZENITHS_DEG = np.array([*range(0, 81, 10), 85, 89])
+ZENITHS_DEG = np.array([0, 10, 20, 30, 40, 50, 55, 57.5, 60, 70, 80, 85, 89])
+"""Between 50° and 60°, the upper rim of a track's cone rises to be mirrored at the surface."""
 IONISATION_MEV_PER_M = 200.0
-_SMOOTH_FROM = 8
+SMOOTH_FROM = 8
 """A segment that stands for so many others is spread all around its cascade's axis."""
 
 
@@ -42,23 +43,14 @@ class Case(NamedTuple):
     electromagnetic: bool
 
 
-class Segment(NamedTuple):
-    start_m: Vector
-    direction: Vector
-    length_m: float
-    time_ns: float
-    cone_cosine: float
-    smooth: bool
-
-
 def cases(bank: Bank, photons_per_m: float) -> Iterator[Case]:
     """By node, and then by zenith angle."""
     for node, (first, last) in enumerate(pairwise(bank.first_cascade)):
         edges = bank.first_segment[first : last + 1]
         segments = Segments(*(column[edges[0] : edges[-1]] for column in bank.segments))
-        for k, tilt in enumerate(np.exp(1j * np.radians(ZENITHS_DEG))):
+        for k, tilt in enumerate(np.exp(1j * np.radians(ZENITHS_DEG)).astype(np.complex64)):
             seed, electromagnetic = node * len(ZENITHS_DEG) + k, bool(bank.kind[node] < MUON)
-            yield Case(segments, edges - edges[0], tilt, photons_per_m, seed, electromagnetic)
+            yield Case(segments, edges - edges[0], tilt, f32(photons_per_m), seed, electromagnetic)
 
 
 def photons_per_m(optics: OpticsSettings) -> float:
@@ -66,52 +58,51 @@ def photons_per_m(optics: OpticsSettings) -> float:
     return optics.photons_per_mev * IONISATION_MEV_PER_M * optics.quantum_efficiency
 
 
-@inlined
-def _spun(vector: Vector, spin: complex) -> Vector:
-    across = complex(vector.x, vector.y) * spin
-    return Vector(across.real, across.imag, vector.down)
+def count_photons(case: Case, floor_m: float) -> tuple[np.ndarray, np.ndarray]:
+    """The photons of each segment and of each cascade, without those far below the floor."""
+    s = case.segments
+    of_segment = s.light_m * case.photons_per_m * (s.start_m[:, 2] * case.tilt.real < floor_m + 0.5)
+    before = np.append(0, np.cumsum(of_segment, dtype=float))
+    return of_segment, np.diff(before[case.first_segment])
 
 
 @inlined
-def tilted(vector: Vector, tilt: complex) -> Vector:
-    """From a cascade's frame to the pond's."""
-    upright = complex(vector.down, vector.x) * tilt
-    return Vector(upright.imag, vector.y, upright.real)
+def spin_of(seed: int, cascade: int) -> complex:
+    """Each case sees a cascade at another azimuth about its axis."""
+    return AZIMUTHS[pick(branch(u64(seed), cascade), 0)]
+
+
+@borrowing
+def vector_of(rows: np.ndarray, i: u64) -> Vector:
+    return Vector(rows[i, 0], rows[i, 1], rows[i, 2])
 
 
 @inlined
-def segment_of(case: Case, cascade: int, i: int) -> Segment:
-    """A segment in its cascade's frame. Each case sees a cascade at another azimuth."""
-    s, spin = case.segments, AZIMUTHS[pick(branch(u64(case.seed), cascade), 0)]
-    start_m = Vector(
-        np.float64(s.start_m[i, 0]), np.float64(s.start_m[i, 1]), np.float64(s.start_m[i, 2])
-    )
-    direction = Vector(
-        np.float64(s.direction[i, 0]), np.float64(s.direction[i, 1]), np.float64(s.direction[i, 2])
-    )
-    return Segment(
-        _spun(start_m, spin),
-        _spun(direction, spin),
-        np.float64(s.length_m[i]),
-        s.lag_ns[i] + start_m.down / LIGHT_M_PER_NS,
-        np.float64(s.cone_cosine[i]),
-        s.stands_for[i] >= _SMOOTH_FROM,
+def in_pond(vector: Vector, spin: complex, tilt: complex) -> Vector:
+    """From a cascade's frame."""
+    x = vector.x * spin.real - vector.y * spin.imag
+    y = vector.x * spin.imag + vector.y * spin.real
+    return Vector(
+        x * tilt.real + vector.down * tilt.imag, y, vector.down * tilt.real - x * tilt.imag
     )
 
 
-@inlined
-def emitted(s: Segment, tilt: complex, along: float, azimuth: complex, spin: complex) -> Photon:
-    """The photon from a fraction `along` a segment, at an azimuth on its cone."""
-    place = moved(s.start_m, s.direction, along * s.length_m)
-    direction = turned(s.direction, s.cone_cosine, azimuth)
-    if s.smooth:
-        place, direction = _spun(place, spin), _spun(direction, spin)
-    ns_per_m = s.cone_cosine * (REFRACTIVE_INDEX / LIGHT_M_PER_NS)  # of the particle
-    time_ns = s.time_ns + along * s.length_m * ns_per_m
-    return Photon(tilted(place, tilt), tilted(direction, tilt), time_ns)
+@borrowing
+def emitted(
+    s: Segments, i: u64, along: f32, azimuth: complex, spin: complex, tilt: complex
+) -> Photon:
+    """The photon from a fraction `along` segment i, at an azimuth on its cone."""
+    start_m, heading = vector_of(s.start_m, i), vector_of(s.direction, i)
+    along_m, cone_cosine = along * s.length_m[i], s.cone_cosine[i]
+    place, direction = moved(start_m, heading, along_m), turned(heading, cone_cosine, azimuth)
+    # The particle is as much faster than light in water as its cone says.
+    time_ns = (start_m.down + along_m * cone_cosine * f32(REFRACTIVE_INDEX)) * f32(
+        1 / LIGHT_M_PER_NS
+    )
+    return Photon(in_pond(place, spin, tilt), in_pond(direction, spin, tilt), time_ns + s.lag_ns[i])
 
 
-@inlined
+@borrowing
 def photon_of(rows: np.ndarray, i: int) -> Photon:
     """From `sample_photons`."""
     place = Vector(np.float64(rows[i, 0]), np.float64(rows[i, 1]), np.float64(rows[i, 2]))
@@ -119,30 +110,25 @@ def photon_of(rows: np.ndarray, i: int) -> Photon:
     return Photon(place, direction, np.float64(rows[i, 6]))
 
 
-@kernel
-def count_photons(case: Case, floor_m: float) -> tuple[np.ndarray, np.ndarray]:
-    """The photons of each segment and of each cascade, without those far below the floor."""
-    s, edges = case.segments, case.first_segment
-    of_segment = s.light_m * case.photons_per_m * (s.start_m[:, 2] * case.tilt.real < floor_m + 0.5)
-    of_cascade = np.zeros(len(edges) - 1)
-    for cascade in range(len(of_cascade)):
-        of_cascade[cascade] = of_segment[edges[cascade] : edges[cascade + 1]].sum()
-    return of_segment, of_cascade
-
-
-@kernel
 def sample_photons(case: Case, of_segment: np.ndarray, n: int) -> np.ndarray:
     """An even sample of all cascades' photons, in rows of place, direction and time."""
-    rows, share, made, due = np.zeros((n, 7), np.float32), n / max(of_segment.sum(), 1e-30), 0, 0.5
+    rows = np.zeros((n, 7), np.float32)
+    _sample(case, of_segment, n / max(of_segment.sum(dtype=float), 1e-30), rows)
+    return rows
+
+
+@borrowed_kernel
+def _sample(case: Case, of_segment: np.ndarray, share: float, rows: np.ndarray) -> None:
+    s, made, due = case.segments, 0, 0.5
     for cascade in range(len(case.first_segment) - 1):
-        for i in range(case.first_segment[cascade], case.first_segment[cascade + 1]):
+        for i in range(u64(case.first_segment[cascade]), u64(case.first_segment[cascade + 1])):
             due += of_segment[i] * share
-            while made < min(math.floor(due), n):
-                bits, segment = branch(u64(case.seed), 1000 + made), segment_of(case, cascade, i)
-                azimuth, spin = AZIMUTHS[pick(bits, 0)], AZIMUTHS[pick(bits, 1)]
-                photon = emitted(segment, case.tilt, fraction(bits, 2), azimuth, spin)
+            while made + 1 <= due and made < len(rows):
+                bits, spin = branch(u64(case.seed), 1000 + made), spin_of(case.seed, cascade)
+                if s.stands_for[i] >= SMOOTH_FROM:
+                    spin = AZIMUTHS[pick(bits, 1)]
+                photon = emitted(s, i, fraction(bits, 2), AZIMUTHS[pick(bits, 0)], spin, case.tilt)
                 rows[made, 0], rows[made, 1], rows[made, 2] = photon.place_m
                 rows[made, 3], rows[made, 4], rows[made, 5] = photon.direction
                 rows[made, 6] = photon.time_ns
                 made += 1
-    return rows

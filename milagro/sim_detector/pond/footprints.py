@@ -1,15 +1,15 @@
 """The light that each of the bank's cascades leaves on a level plane, for given optics.
 
-A footprint has a sharp part, which is a map, and a smooth part: faint, late, scattered and mirrored
+A footprint has a sharp part, which is a map, and a smooth part: faint, late and scattered
 light. The cascades of a case share one list of places where their smooth light lands.
 """
 
-import io
-import math
+import threading
 import zipfile
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,11 +17,15 @@ import numpy as np
 
 from milagro.cache import cache_folder, keep
 from milagro.cores import usable_cores
+from milagro.kernels.borrowing import borrowed_kernel
 from milagro.kernels.dependencies import digest
 from milagro.sim_detector.pond.bank import load_bank
-from milagro.sim_detector.pond.emission import Case, cases, count_photons, sample_photons
-from milagro.sim_detector.pond.landings import direct_landings, indirect_landings
-from milagro.sim_detector.pond.maps import CELL, FOOTPRINT, MOST_CELLS, draw_map
+from milagro.sim_detector.pond.binning import MOST_CELLS, Canvas, draw_map
+from milagro.sim_detector.pond.emission import Case, cases, count_photons
+from milagro.sim_detector.pond.faint import LANDING, MOST_LISTED, equally_likely, list_evenly
+from milagro.sim_detector.pond.landings import Landings, trace
+from milagro.sim_detector.pond.maps import CELL, FOOTPRINT
+from milagro.sim_detector.pond.scattering import scattered_landings
 from milagro.sim_detector.pond.water import Water, without_walls
 
 _MOST_FILES = 16
@@ -47,9 +51,8 @@ def footprints_at(depth_m: float, water: Water, photons_per_m: float, area_m2: f
         with suppress(OSError):
             path.touch()
         return found
-    found, content = _compute(*inputs), io.BytesIO()
-    np.savez(content, **found._asdict())
-    keep(path, content.getvalue())
+    found = _compute(*inputs)
+    keep(path, lambda file: np.savez(file, **found._asdict()))
     with suppress(OSError):  # another process may be clearing too
         for old in sorted(path.parent.glob("*.npz"), key=lambda p: p.stat().st_mtime)[
             :-_MOST_FILES
@@ -60,51 +63,72 @@ def footprints_at(depth_m: float, water: Water, photons_per_m: float, area_m2: f
 
 @cache
 def _digest_of_method() -> str:
-    kernels = (count_photons, sample_photons, direct_landings, indirect_landings, draw_map)
-    return digest((load_bank(), kernels, cases, Path(__file__).read_bytes()))
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return digest((load_bank(), _trace_unscattered, [path.read_bytes() for path in sources]))
+
+
+class _Room(NamedTuple):
+    """For one case."""
+
+    landings: Landings
+    canvas: Canvas
+    cells: np.ndarray
+    faint: np.ndarray
 
 
 def _compute(depth_m: float, water: Water, photons_per_m: float, area_m2: float) -> Footprints:
+    bank, own = load_bank(), threading.local()
+    most = int(np.diff(bank.first_cascade).max())
+
+    def of_case(case: Case) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        if not hasattr(own, "room"):
+            lists = np.empty(most * MOST_CELLS, CELL), np.empty(most * MOST_LISTED, LANDING)
+            own.room = _Room(
+                Landings.empty(), Canvas.of(depth_m, area_m2, water.baffle_cosine), *lists
+            )
+        return _of_case(case, water, area_m2, own.room)
+
     with ThreadPoolExecutor(usable_cores()) as pool:
-        of_case = partial(_of_case, depth_m=depth_m, water=water, area_m2=area_m2)
-        parts = list(pool.map(of_case, cases(load_bank(), photons_per_m)))
-    footprints, cells, landings = (np.concatenate(part) for part in zip(*parts, strict=True))
+        parts = list(pool.map(of_case, cases(bank, photons_per_m)))
+    footprints, cells, landings = map(_joined, zip(*parts, strict=True))
     n_cells = np.where(footprints["rings"] > 0, (2 * footprints["rings"] + 1) ** 2, 0)
     footprints["first_cell"] = np.cumsum(n_cells) - n_cells
     return Footprints(footprints, cells, landings, np.cumsum([0, *(len(p[2]) for p in parts)]))
 
 
+def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """NumPy would copy records field by field."""
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
+
+
 def _of_case(
-    case: Case, depth_m: float, water: Water, area_m2: float
+    case: Case, water: Water, area_m2: float, room: _Room
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Footprints, their cells, and the landings."""
+    footprints = np.zeros(len(case.first_segment) - 1, FOOTPRINT)
+    n_cells, n_faint = _trace_unscattered(case, water, area_m2, room, footprints)
+    faint, depth_m = room.faint[:n_faint], float(room.canvas.depth_m)
     of_segment, of_cascade = count_photons(case, water.depth_m)
-    footprints, cells = (
-        np.zeros(len(of_cascade), FOOTPRINT),
-        np.empty(len(of_cascade) * MOST_CELLS, CELL),
-    )
-    smooth, n_cells = [], 0
-    for cascade in range(len(of_cascade)):
-        direct = direct_landings(case, cascade, water, depth_m)
-        n, left = draw_map(
-            direct, depth_m, area_m2, water.baffle_cosine, footprints, cascade, cells[n_cells:]
-        )
-        smooth.append(left)
-        n_cells += n
+    if water.scattering_per_m and of_cascade.any():
+        scattered = scattered_landings(case, of_segment, water, depth_m)
+        share = scattered["photons"].sum() / of_cascade.sum()
+        footprints["smooth_pe_m2"] += of_cascade * share * area_m2
+        faint = _joined([faint, scattered])
+    landings = equally_likely(faint, depth_m, footprints["smooth_pe_m2"].mean())
+    return footprints, _joined([room.cells[:n_cells]]), landings
 
-    if (water.scattering_per_m or water.surface_reflects) and of_cascade.any():
-        n_traced = int(min(5000 + 80 * math.sqrt(of_cascade.mean()), 100_000))
-        indirect = indirect_landings(
-            sample_photons(case, of_segment, n_traced), water, depth_m, case.seed
-        )
-        indirect["photons"] = of_cascade.sum() / n_traced
-        footprints["smooth_pe_m2"] += of_cascade * (len(indirect) / n_traced * area_m2)
-        smooth.append(indirect)
 
-    # Enough that a bright cascade seldom draws one twice.
-    n_kept = int(np.clip(footprints["smooth_pe_m2"].mean() * 1.5, 160, 4096))
-    landings = np.concatenate(smooth, dtype=smooth[0].dtype, casting="no")
-    up_to = np.cumsum(landings["photons"], dtype=float)
-    if len(landings):
-        landings = landings[np.searchsorted(up_to, (np.arange(n_kept) + 0.5) / n_kept * up_to[-1])]
-    return footprints, cells[:n_cells].copy(), landings
+@borrowed_kernel
+def _trace_unscattered(
+    case: Case, water: Water, area_m2: float, room: _Room, footprints: np.ndarray
+) -> tuple[int, int]:
+    """Returns how many cells and faint landings the case has."""
+    n_cells = n_faint = 0
+    for cascade in range(len(footprints)):
+        footprint, quantile = footprints[cascade], (cascade + 0.5) / len(footprints)
+        n = trace(case, cascade, water, room.canvas.depth_m, room.landings)
+        n_cells, n = draw_map(case, room.landings, n, room.canvas, footprint, room.cells, n_cells)
+        n_faint, footprint["smooth_pe_m2"] = list_evenly(
+            room.landings, n, area_m2, quantile, room.faint, n_faint
+        )
+    return n_cells, n_faint

@@ -40,6 +40,7 @@ class Neighbours(NamedTuple):
 
 class Plane(NamedTuple):
     depth_m: float
+    zoom: float
     is_top: bool
     n_pmts: int
     neighbours: Neighbours
@@ -73,7 +74,9 @@ def _plane(positions_m: np.ndarray, pmts: np.ndarray, is_top: bool) -> Plane:
     depth_m = round(-float(positions_m[pmts, 2].mean()), 3)
     draws_per_m2 = windows.shape[1] / window_m**2
     neighbours = _neighbours(tree, pmts, window_m, extent_m, REACH_M / zoom(depth_m))
-    return Plane(depth_m, is_top, len(pmts), neighbours, window_grid, windows, draws_per_m2)
+    return Plane(
+        depth_m, zoom(depth_m), is_top, len(pmts), neighbours, window_grid, windows, draws_per_m2
+    )
 
 
 def _grid_about(places_m: np.ndarray, cell_m: float, margin: float) -> Grid:

@@ -88,6 +88,8 @@ def collect(
             places_m[at, 0] - source.x, places_m[at, 1] - source.y, places_m[at, 2] - source.down
         )
         out.pmt[i], out.time_ns[i] = pmt, entries.time_ns[entry] + landing["from_ns"] + flight_ns
-        draws.arrives[i] = (pmt != NO_PMT) & contains(water, source)
+        # Mirrored light seems to come from above the water.
+        in_water = contains(water, Vector(source.x, source.y, abs(source.down)))
+        draws.arrives[i] = (pmt != NO_PMT) & in_water
     keep_rows(out.pmt, draws.arrives, n)
     return keep_rows(out.time_ns, draws.arrives, n)

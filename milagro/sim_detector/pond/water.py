@@ -7,7 +7,7 @@ import numpy as np
 
 from milagro.configs.geometry import Geometry
 from milagro.configs.sections.optics import OpticsSettings
-from milagro.kernels import inlined, u64
+from milagro.kernels import f32, inlined, u64
 from milagro.physics.constants import LIGHT_M_PER_NS
 from milagro.sim_detector.draws import AZIMUTHS, exponential, fraction, pick
 
@@ -67,6 +67,12 @@ def without_walls(water: Water) -> Water:
     return water._replace(half_length_m=1e6, half_width_m=1e6, wall_run=0.0, liner_reflectivity=0.0)
 
 
+def only_scattering(water: Water) -> Water:
+    """Water that stops as much light, but absorbs none."""
+    extinction_per_m = water.absorption_per_m + water.scattering_per_m
+    return water._replace(absorption_per_m=0.0, scattering_per_m=extinction_per_m)
+
+
 def wall_slope_deg(geometry: Geometry, optics: OpticsSettings) -> float:
     """The slope of the settings, or the gentlest that leaves a floor and every PMT in the water."""
     half_m = np.array([geometry.pond_length_m, geometry.pond_width_m]) / 2
@@ -74,6 +80,11 @@ def wall_slope_deg(geometry: Geometry, optics: OpticsSettings) -> float:
     for_pmts = np.arctan2(-geometry.positions_m[:, 2], np.maximum(room_m, 0)).max()
     for_floor = math.atan2(geometry.pond_depth_m, 0.9 * half_m.min())
     return max(optics.wall_slope_deg, math.degrees(max(for_pmts, for_floor)))
+
+
+@inlined
+def sine_of(cosine: float) -> float:
+    return np.sqrt(max(f32(1) - cosine * cosine, f32(0)))
 
 
 @inlined
@@ -85,12 +96,12 @@ def moved(place: Vector, direction: Vector, length: float) -> Vector:
 @inlined
 def turned(axis: Vector, cosine: float, azimuth: complex) -> Vector:
     """The direction at an angle to `axis`, given by its cosine, and at an azimuth about it."""
-    sign = 1.0 if axis.down >= 0 else -1.0
-    a = -1 / (sign + axis.down)
-    first = Vector(1 + sign * a * axis.x**2, sign * a * axis.x * axis.y, -sign * axis.x)
-    second = Vector(a * axis.x * axis.y, sign + a * axis.y**2, -axis.y)
-    sine = math.sqrt(max(1 - cosine**2, 0.0))
-    along = Vector(cosine * axis.x, cosine * axis.y, cosine * axis.down)
+    x, y, down = axis
+    sign = np.copysign(f32(1), down)
+    a = f32(-1) / (sign + down)
+    first = Vector(f32(1) + sign * a * x * x, sign * a * x * y, -sign * x)
+    second = Vector(a * x * y, sign + a * y * y, -y)
+    along, sine = Vector(cosine * x, cosine * y, cosine * down), sine_of(cosine)
     return moved(moved(along, first, sine * azimuth.real), second, sine * azimuth.imag)
 
 
@@ -129,13 +140,13 @@ def to_liner_m(water: Water, place: Vector, direction: Vector) -> float:
 
 
 @inlined
-def _fresnel(cosine: float) -> float:
-    """The share of unpolarised light that the surface mirrors, by the cosine of its angle."""
-    n = REFRACTIVE_INDEX
-    cosine_in_air = math.sqrt(max(1 - n * n * (1 - cosine**2), 0.0))
+def mirrored_share(cosine: float) -> float:
+    """Of unpolarised light at the surface, by the cosine of its angle and Fresnel's laws."""
+    n = f32(REFRACTIVE_INDEX)
+    cosine_in_air = sine_of(n * sine_of(cosine))
     across = (n * cosine - cosine_in_air) / (n * cosine + cosine_in_air)
     within = (n * cosine_in_air - cosine) / (n * cosine_in_air + cosine)
-    return (across**2 + within**2) / 2
+    return (across * across + within * within) * f32(0.5)
 
 
 @inlined
@@ -158,7 +169,7 @@ def fly(water: Water, photon: Photon, bits: u64) -> tuple[Photon, int]:
     if path_m == liner_m:
         end = AT_LINER
     elif path_m == surface_m:
-        mirrored = water.surface_reflects and fraction(bits, 1) < _fresnel(-direction.down)
+        mirrored = water.surface_reflects and fraction(bits, 1) < mirrored_share(-direction.down)
         end = IN_FLIGHT if mirrored else LOST
         direction = Vector(direction.x, direction.y, -direction.down)
     elif fraction(bits, 1) * extinction_per_m < water.scattering_per_m:
@@ -174,7 +185,7 @@ def fly(water: Water, photon: Photon, bits: u64) -> tuple[Photon, int]:
 def reflected(water: Water, photon: Photon, bits: u64) -> Photon:
     """A photon that is at the liner, sent back by Lambert's law."""
     x, y, down = photon.place_m
-    inset_m, level = water.wall_run * down, 1 / math.sqrt(1 + water.wall_run**2)
+    inset_m, level = water.wall_run * down, 1 / math.sqrt(1 + water.wall_run * water.wall_run)
     to_end_m, to_side_m = water.half_length_m - abs(x), water.half_width_m - abs(y)
     if water.depth_m - down < min(to_end_m, to_side_m) - inset_m:
         normal = Vector(0.0, 0.0, -1.0)

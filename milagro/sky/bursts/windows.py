@@ -175,7 +175,7 @@ def _is_raised(seen: float, expected: float) -> bool:
     )
 
 
-@kernel
+@inlined
 def _look_closer(
     stream: Stream, row: int, known: int, windows: Windows, shares: Shares, found: np.ndarray
 ) -> int:
@@ -230,7 +230,7 @@ def _mean_share(shares: Shares, own: int, turns: np.ndarray) -> float:
     return total / len(turns)
 
 
-@kernel
+@inlined
 def _surroundings(
     counts: np.ndarray, centre: int, scale: int, shares: Shares, turns: np.ndarray
 ) -> tuple[float, float]:
@@ -248,7 +248,7 @@ def _surroundings(
     return events / _BINS_AT_A_PLACE, max(share, 0.0) / _BINS_AT_A_PLACE
 
 
-@kernel
+@inlined
 def _refresh(times: np.ndarray, row: int, rate_hz: float, windows: Windows, shares: Shares) -> None:
     """Set the rough thresholds, for a background a little below any that a bin will have."""
     windows.refresh[0], windows.refresh[1] = times[row] + _REFRESH_NS, row + _REFRESH_EVENTS
