@@ -38,8 +38,8 @@ class Period:
         """Each PMT's mean delay behind the front, less its layer's, which is due to late light."""
         mean_ns = ratio(self.sums.residual_ns, self.sums.fitted)
         for layer in self.layers:
-            if np.isfinite(mean_ns[layer]).any():
-                mean_ns[layer] -= np.nanmedian(mean_ns[layer])
+            if len(known_ns := mean_ns[layer & np.isfinite(mean_ns)]):
+                mean_ns[layer] -= quantile(known_ns, 0.5)
         return mean_ns
 
 
@@ -70,6 +70,13 @@ def live_s(digest: Digest) -> float:
 def ratio(total: np.ndarray, count: np.ndarray) -> np.ndarray:
     """A mean from its sum; NaN where nothing was counted."""
     return np.divide(total, count, out=np.full(len(total), np.nan), where=count > 0)
+
+
+def quantile(values: np.ndarray, share: float) -> float:
+    """As NumPy's, whose overhead would be most of a fast replay's monitoring."""
+    ordered, (row, beyond) = np.sort(values), divmod(share * (len(values) - 1), 1)
+    low, high = float(ordered[int(row)]), float(ordered[int(row) + (beyond > 0)])
+    return low + beyond * (high - low)
 
 
 def _empty(geometry: Geometry) -> Period:

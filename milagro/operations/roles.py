@@ -172,7 +172,8 @@ async def _reconstructor(link: Link, task: Assignment) -> None:
     from milagro.online.roles.worker import Worker
 
     assert task.calibration is not None
-    await Worker(link, task.settings, task.calibration).run()
+    replay_of = task.replay_of.path if task.replay_of else None
+    await Worker(link, task.settings, task.calibration, replay_of).run()
 
 
 async def _mapper(link: Link, task: Assignment) -> None:

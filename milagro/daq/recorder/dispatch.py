@@ -3,13 +3,16 @@
 import heapq
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
 from milagro.daq.events import Events, Status
 from milagro.daq.recorder.intake import Delivery, checked_events
 from milagro.daq.recorder.peers import Peer
+from milagro.daq.storage.bundles import fetched
 from milagro.daq.storage.frames import split_frames
 from milagro.daq.wire.messages import Malformed, Message
 
@@ -36,7 +39,9 @@ class Dispatcher:
         send: Callable[[Peer, Message], None],
         report_problem: Callable[[str], None],
         start_gps_ns: int,
+        replay_of: Path | None = None,
     ) -> None:
+        self._replay_of = replay_of
         self.jobs: dict[int, Job] = {}
         self.n_issued = self.n_mapped = self.n_bytes = 0
         self.assigned: dict[Peer, dict[int, Job]] = {}
@@ -138,8 +143,11 @@ class Dispatcher:
             fields = {"sample": now - self._sampled > SAMPLE_S}
             self._sampled = now if fields["sample"] else self._sampled
             delay = {"delay_s": self.slow_worker_s} if worker is next(iter(self.assigned)) else {}
-            delivery = job.delivery
-            self._send(worker, Message(delivery.kind, fields | delay, delivery.columns, job.seq))
+            columns = job.delivery.columns
+            if not worker.hello.reads_the_run:
+                with suppress(Malformed):  # the worker will say that it has got no frames
+                    columns = fetched(columns, self._replay_of)
+            self._send(worker, Message(job.delivery.kind, fields | delay, columns, job.seq))
             if not worker.cut_off:
                 self.assigned[worker][heapq.heappop(self._waiting)] = job
 
@@ -158,10 +166,10 @@ class Dispatcher:
 
     def _trigger_times(self, job: Job) -> np.ndarray:
         columns, span = job.delivery.columns, job.delivery.span
-        if "frames" not in columns:
+        if job.delivery.kind != "frames":
             return columns["time_gps_ns"]
         try:
-            frames = split_frames(columns["frames"].data)
+            frames = split_frames(fetched(columns, self._replay_of)["frames"].data)
             times = np.concatenate([frame.unpack().columns["time_gps_ns"] for frame in frames])
             if times.shape == (span.n_events,) and times.dtype == np.int64:
                 return times

@@ -33,10 +33,11 @@ class Flow:
         peers: Peers,
         publisher: Publisher,
         log: RunLog,
+        replay_of: Path | None = None,
     ) -> None:
         self._start_gps_ns = gps_ns(settings.run.start)
         self.raw_writing = RawWriting(write_to, run, settings.stream) if write_to else None
-        self.dispatcher = Dispatcher(peers.send, log.problem, self._start_gps_ns)
+        self.dispatcher = Dispatcher(peers.send, log.problem, self._start_gps_ns, replay_of)
         self.tally = Tally(settings.trigger.readout_ns)
         self.epoch_keeping = EpochKeeping(settings, peers, log)
         self.latency = Latency()

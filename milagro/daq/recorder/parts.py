@@ -90,8 +90,8 @@ class Parts:
             lambda command: peers.broadcast(command, "source"),
             plan.check_successor,
         )
-        write_to = None if origin else plan.run_dir
-        self.flow = Flow(settings, write_to, self._name, peers, self.publisher, self.log)
+        write_to, replay_of = (None, origin.path) if origin else (plan.run_dir, None)
+        self.flow = Flow(settings, write_to, self._name, peers, self.publisher, self.log, replay_of)
         self.disk = DiskWatch(plan.run_dir, settings.stream)
 
     def close(self) -> None:

@@ -1,12 +1,10 @@
-"""A recorded run as the source of a replay. Frames travel compressed: workers unpack them."""
+"""A recorded run as the source of a replay. Its frames are only checked: workers unpack them."""
 
 import asyncio
 import time
 from collections import Counter, deque
 from collections.abc import Iterator
 from pathlib import Path
-
-import numpy as np
 
 from milagro.configs.sections.trigger import TriggerSettings
 from milagro.configs.settings import Settings
@@ -17,6 +15,7 @@ from milagro.daq.period_grid import ends_period
 from milagro.daq.run_directory import Run
 from milagro.daq.source.role import PACE_ACTIONS
 from milagro.daq.source.sender import Sender
+from milagro.daq.storage import bundles
 from milagro.daq.storage.raw_files import Loss, Record
 from milagro.daq.tasks import until_one_ends
 from milagro.daq.wire.link import Link
@@ -52,13 +51,13 @@ class RunReader:
     def ended(self) -> bool:
         return self._ahead is None
 
-    def take(self, until_ns: int) -> list[Message]:
+    def take(self, until_ns: int, by_place: bool = False) -> list[Message]:
         """The next frame, and those that can be bundled with it and end by `until_ns`."""
         first = self._advance()
         if isinstance(first, Loss):
             return [_remark("warning", first.text, problem=True), _dead(first.span, {})]
         if first.kind == "raw":
-            return [self._bundle(first, until_ns)]
+            return [self._bundle(first, until_ns, by_place)]
         if first.kind == "events":
             try:
                 columns = first.frame.unpack().batch(Events).columns()
@@ -88,11 +87,12 @@ class RunReader:
         self.position_ns, self.next_event = record.span.stop_ns, record.span.next_event
         return record
 
-    def _bundle(self, first: Record, until_ns: int) -> Message:
-        span, frames, n_bytes = first.span.model_copy(), [first.frame.data], 0
+    def _bundle(self, first: Record, until_ns: int, by_place: bool) -> Message:
+        span, frames, n_bytes = first.span.model_copy(), [first.frame], 0
         while (
             isinstance(ahead := self._ahead, Record)
             and ahead.kind == "raw"
+            and bundles.follows(ahead.frame, frames[-1])
             and span.stop_ns == ahead.span.start_ns
             and ahead.span.stop_ns <= until_ns
             and not ends_period(
@@ -106,12 +106,13 @@ class RunReader:
             and len(frames) < _MAX_BUNDLE_FRAMES
         ):
             span.stop_ns, span.n_events = ahead.span.stop_ns, span.n_events + ahead.span.n_events
-            span.dead_time = dict(Counter(span.dead_time) + Counter(ahead.span.dead_time))
-            frames.append(ahead.frame.data)
+            if ahead.span.dead_time:
+                span.dead_time = dict(Counter(span.dead_time) + Counter(ahead.span.dead_time))
+            frames.append(ahead.frame)
             self._advance()
         span.multiplicity = max(span.multiplicity, self._least)
-        data = np.frombuffer(b"".join(frames), np.uint8)
-        return Message("frames", span.model_dump(), {"frames": data})
+        columns = bundles.by_place(frames) if by_place else bundles.whole(frames)
+        return Message("frames", span.model_dump(), columns)
 
 
 class Playback:
@@ -186,7 +187,7 @@ class Playback:
 
     async def _send(self, reader: RunReader, until_ns: int) -> None:
         began = time.monotonic()
-        for message in await asyncio.to_thread(reader.take, until_ns):
+        for message in await asyncio.to_thread(reader.take, until_ns, by_place=True):
             if message.columns:
                 message.fields.update(took_s=time.monotonic() - began)
             self._sender.post(message)

@@ -39,6 +39,9 @@ class Frame:
     data: memoryview
     """The whole frame, as stored."""
     payload_at: int
+    path: Path | None = None
+    offset: int = 0
+    """Where it was read."""
 
     def unpack(self) -> Message:
         """Raises Malformed."""
@@ -79,7 +82,7 @@ def read_frames(path: Path) -> Iterator[Frame | Damage]:
                 length = _frame_length(os.pread(descriptor, _PREFIX_BYTES, offset))
                 if offset + length > size:
                     raise Malformed("the frame is cut short")
-                frame = _parse(memoryview(os.pread(descriptor, length, offset)), verify=True)
+                frame = _parse(memoryview(os.pread(descriptor, length, offset)), path, offset)
             except NewerVersion as error:
                 raise InputError(f"{path}: {error}") from None
             except Malformed:
@@ -98,7 +101,7 @@ def split_frames(data: memoryview) -> Iterator[Frame]:
     """Frames that were verified when they were read, and then sent end to end."""
     while data:
         length = _frame_length(bytes(data[:_PREFIX_BYTES]))
-        yield _parse(data[:length], verify=False)
+        yield _parse(data[:length])
         data = data[length:]
 
 
@@ -115,13 +118,14 @@ def _frame_length(prefix: bytes) -> int:
     return _PREFIX_BYTES + header_bytes + payload_bytes
 
 
-def _parse(data: memoryview, verify: bool) -> Frame:
+def _parse(data: memoryview, path: Path | None = None, offset: int = 0) -> Frame:
+    """One that comes from a file is verified."""
     _, _, header_bytes, _, checksum = _PREFIX.unpack_from(data)
-    if verify and crc32(data[_PREFIX_BYTES:]) != checksum:
+    if path and crc32(data[_PREFIX_BYTES:]) != checksum:
         raise Malformed("the checksum is wrong")
     payload_at = _PREFIX_BYTES + header_bytes
     message, layouts = decode_header(data[_PREFIX_BYTES:payload_at])
-    return Frame(message, layouts, data, payload_at)
+    return Frame(message, layouts, data, payload_at, path, offset)
 
 
 def _find_magic(descriptor: int, offset: int, size: int) -> int:

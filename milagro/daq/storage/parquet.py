@@ -34,7 +34,7 @@ def write_parquet(path: Path, table: Table, notes: dict[str, Any]) -> None:
             notes["primaries"] = {primary_name(code): code for code in codes.tolist()}
             array = pa.array(list(notes["primaries"]), pa.string()).take(rows)
         else:
-            array = pa.array(values)
+            array = _as_arrow(values)
         arrays.append(array)
         fields.append(pa.field(name, array.type, metadata={"description": description}))
     schema = pa.schema(fields, metadata={_KEY: json.dumps(notes)})
@@ -50,6 +50,15 @@ def write_parquet(path: Path, table: Table, notes: dict[str, Any]) -> None:
             write_statistics=list(_RISING),
             write_page_checksum=True,
         )
+
+
+def _as_arrow(values: np.ndarray) -> Any:
+    """`pyarrow.array` would import pandas, if that is installed, which takes half a second."""
+    import pyarrow as pa
+
+    data = np.packbits(values, bitorder="little") if values.dtype == bool else values
+    buffers = [None, pa.py_buffer(np.ascontiguousarray(data))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
 
 
 def read_notes(path: Path) -> dict[str, Any]:

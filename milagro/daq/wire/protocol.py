@@ -67,6 +67,8 @@ class Hello(Heartbeat):
     """From a source: the actions of run control that it carries out."""
     credit: int = Field(1, ge=1, le=64)
     """From a reconstructor: how many batches it takes at a time."""
+    reads_the_run: bool = False
+    """From a replay's reconstructor: it needs only the place of each batch."""
 
 
 class Welcome(Header):

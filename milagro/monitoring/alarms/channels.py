@@ -7,7 +7,7 @@ import numpy as np
 
 from milagro.configs.geometry import Geometry
 from milagro.monitoring.alarms.book import Finding
-from milagro.monitoring.periods import Period
+from milagro.monitoring.periods import Period, quantile
 
 SILENT_KINDS = ("dead_pmt", "dead_board")
 NOISY_KINDS = ("hot_pmt", "light_leak")
@@ -27,12 +27,12 @@ def find_silent(period: Period) -> list[Finding]:
     silent = np.zeros(geometry.n_channels, bool)
     for layer in period.layers:
         heard = trains[layer & ~period.masked & (trains > 0)]
-        if len(heard) and np.percentile(heard, 25) >= FEWEST_TRAINS:
+        if len(heard) and quantile(heard, 0.25) >= FEWEST_TRAINS:
             silent |= layer & ~period.masked & (trains == 0)
 
     findings = []
     evidence = f"No pulse in {period.events:,} events."
-    for board in np.unique(geometry.board[silent]):
+    for board in sorted(set(geometry.board[silent].tolist())):
         on_board = geometry.board == board
         dead = np.flatnonzero(silent & on_board).tolist()
         if len(dead) > 1 and len(dead) == np.sum(on_board & ~period.masked):
@@ -49,8 +49,8 @@ def find_noisy(period: Period) -> list[Finding]:
     usual, usual_hz = np.zeros(len(singles)), np.zeros(len(singles))
     for layer in period.layers:
         if (working := layer & ~period.masked & (period.sums.trains > 0)).any():
-            usual[layer] = np.median(singles[working])
-            usual_hz[layer] = np.median(singles_hz[working])
+            usual[layer] = quantile(singles[working], 0.5)
+            usual_hz[layer] = quantile(singles_hz[working], 0.5)
     usual = np.maximum(usual, 1)
     noisy = ~period.masked & (singles > NOISY * usual + 5 * np.sqrt(NOISY * usual))
     lit = ~period.masked & (singles > LIT * usual + 3 * np.sqrt(LIT * usual))

@@ -6,6 +6,7 @@ It also searches the events for bursts, on a thread for which no batch waits.
 
 import asyncio
 import time
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,9 @@ from milagro.sky.likelihood.class_maps import ClassEvents
 from milagro.sky.maps import SkyMaps, warm_up
 
 SNAPSHOT_S = 0.5
+_FULL_SPEED_SNAPSHOT_S = 2.0
+"""A snapshot costs as much as mapping some ten batches."""
+_WRITERS = ("pyarrow.parquet", "astropy.table", "milagro.sky.map_files")
 _FIRST_BACKGROUND_S = 2400.0
 """A shorter run has no background, and need not compile the kernels for it."""
 
@@ -112,9 +116,11 @@ class Mapper:
         self._n_announced = len(revisions)
 
     async def _store_batches(self, store: Store) -> None:
-        shown, shown_at, judged = (-1, -1, False), 0.0, None
+        shown, shown_at, stored_at, judged = (-1, -1, False), 0.0, 0.0, None
+        full_speed = self._settings.run.speed == "max"
         while not self._closing:
             await woken(self._news, SNAPSHOT_S)
+            resting = time.monotonic() - stored_at >= SNAPSHOT_S and not self._early
             store.notes = self._notes
             if judged is not self._judged:
                 judged = self._judged
@@ -126,9 +132,11 @@ class Mapper:
                     due.append(self._early.pop(seq))
                 await asyncio.to_thread(_add_all, store, due)
                 self._link.send(Message("mapped", seq=store.n_batches))
+                stored_at = time.monotonic()
             at_rest = store.n_batches == shown[0] and store.maps.n_held > 0
             progress = (store.n_batches, store.maps.n_held, at_rest)
-            if shown != progress and time.monotonic() - shown_at >= SNAPSHOT_S:
+            interval_s = _FULL_SPEED_SNAPSHOT_S if full_speed and not resting else SNAPSHOT_S
+            if shown != progress and time.monotonic() - shown_at >= interval_s:
                 shown, shown_at = progress, time.monotonic()
                 self._link.send(await asyncio.to_thread(store.snapshot, at_rest, hurried=True))
         store.notes = self._notes
@@ -158,6 +166,9 @@ class Mapper:
         maps.add_live(start_gps_ns, start_gps_ns + SECOND_NS)
         maps.snapshot()
         smooth_sky.warm_up()
+        if self._settings.run.speed == "max":  # a paced run has the time for them later
+            for module in _WRITERS:
+                import_module(module)
         run_search.warm_up(self._settings)
         if self._settings.run.duration_s > _FIRST_BACKGROUND_S or (self._run_dir / FILE).exists():
             warm_up()

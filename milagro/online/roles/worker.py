@@ -10,6 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ import numpy as np
 from milagro.configs.calibration import Calibration
 from milagro.configs.settings import Settings
 from milagro.daq.raw import RawEvents
+from milagro.daq.storage.bundles import fetched
 from milagro.daq.storage.frames import split_frames
 from milagro.daq.tasks import until_one_ends
 from milagro.daq.wire.link import Link
@@ -45,13 +47,26 @@ Step = Callable[[Task], Any]
 
 
 class Worker:
-    def __init__(self, link: Link, settings: Settings, calibration: Calibration) -> None:
+    def __init__(
+        self,
+        link: Link,
+        settings: Settings,
+        calibration: Calibration,
+        replay_of: Path | None = None,
+    ) -> None:
+        self._replay_of = replay_of
         self._link, self._settings, self._calibration = link, settings, calibration
         self._inbox: asyncio.Queue[Task] = asyncio.Queue()  # bounded by the credit
 
     async def run(self) -> None:
         digests = fingerprint("reconstructor", self._settings, self._calibration.sha256)
-        serving = self._link.serve("reconstructor", self._take, fingerprint=digests, credit=CREDIT)
+        serving = self._link.serve(
+            "reconstructor",
+            self._take,
+            fingerprint=digests,
+            credit=CREDIT,
+            reads_the_run=self._replay_of is not None,
+        )
         await until_one_ends(serving, self._work())
 
     def _take(self, message: Message) -> None:
@@ -69,7 +84,7 @@ class Worker:
     def _warm_up(self) -> dict[str, Step]:
         """Compile every kernel before the first real batch."""
         chain = Chain(self._settings, self._calibration)
-        steps: dict[str, Step] = {"unpack": _unpack}
+        steps: dict[str, Step] = {"unpack": partial(_unpack, self._replay_of)}
         steps |= {name: _on_value(function) for name, function in chain.stages}
         steps["report"] = partial(_report, self._settings)
         trial = trial_events(gps_ns(self._settings.run.start), self._settings.geometry)
@@ -109,18 +124,18 @@ def _on_value(function: Callable[[Any], Any]) -> Step:
     return lambda task: function(task.value)
 
 
-def _unpack(task: Task) -> Reconstruction:
+def _unpack(replay_of: Path | None, task: Task) -> Reconstruction:
     request = task.request
     if delay_s := request.fields.get("delay_s"):
         time.sleep(delay_s)
-    return Reconstruction(raw_of(request))
+    return Reconstruction(raw_of(request, replay_of))
 
 
-def raw_of(batch: Message) -> RawEvents:
+def raw_of(batch: Message, replay_of: Path | None = None) -> RawEvents:
     """The events of a `raw` or a `frames` message. Raises Malformed."""
     if batch.kind == "raw":
         return batch.batch(RawEvents)
-    frames = split_frames(batch.columns["frames"].data)
+    frames = split_frames(fetched(batch.columns, replay_of)["frames"].data)
     return RawEvents.concatenate([frame.unpack().batch(RawEvents) for frame in frames])
 
 
