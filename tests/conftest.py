@@ -1,6 +1,5 @@
 import os
 import shutil
-import socket
 from pathlib import Path
 
 import pytest
@@ -32,15 +31,5 @@ def program():
 
     def find(*names):
         return next(filter(None, map(shutil.which, names)), None) or lacking(f"{names[0]} on PATH")
-
-    return find
-
-
-@pytest.fixture(scope="session")
-def free_port():
-    def find():
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            return probe.getsockname()[1]
 
     return find

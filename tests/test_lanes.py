@@ -72,7 +72,7 @@ def test_elementary_functions_reach_five_digits():
         )
 
 
-def test_reductions():
+def test_lanes_reduce_to_their_total_largest_count_and_running_total():
     @numba.njit
     def reduce(values, running):
         own = load(values, 0)
@@ -114,7 +114,7 @@ def test_a_safe_load_gives_zeros_beyond_the_end():
             assert read(memory[:length], at).tolist() == padded[at : at + WIDTH].tolist()
 
 
-def test_gathers():
+def test_a_gather_reads_what_indexing_reads():
     @numba.njit
     def look_up(table, places):
         out = np.empty((5, WIDTH), np.float32)

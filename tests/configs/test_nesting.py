@@ -15,6 +15,7 @@ from milagro.configs.reading.npz_files import load_archive
 from milagro.errors import InputError
 from milagro.offline.campaign.folder import Campaign
 
+DEFAULTS = load_settings(None)
 DEEP = {
     "dotted key": "a" + ".a" * 100_000 + " = 1",
     "quoted parts": '"a"' + ' . "a"' * 30_000 + " = 1",
@@ -33,10 +34,7 @@ def test_deep_toml_is_refused_before_the_parser_sees_it(text, tmp_path, monkeypa
     with pytest.raises(InputError, match=r"deep.toml: line [12] nests more than 32 levels deep$"):
         load_settings(tmp_path / "deep.toml")
     with pytest.raises(InputError, match=r"--set: faults: the value nests more than 32 levels"):
-        load_settings(None, [f"faults={{{text}}}"], base=_DEFAULTS)
-
-
-_DEFAULTS = load_settings(None)
+        load_settings(None, [f"faults={{{text}}}"], base=DEFAULTS)
 
 
 @given(st.lists(st.text("\"'\\#.[{\n a", max_size=80), max_size=4), st.booleans())

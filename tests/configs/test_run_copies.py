@@ -8,8 +8,8 @@ from milagro.configs.reading.loading import dump_settings, load_settings
 from milagro.daq.storage.run_writer import create_run
 from milagro.errors import InputError, InputNote
 from milagro.offline.preparation.calibration_choice import resolve_calibration
+from tests.operations.shifts import FORMAT_1_RUN
 
-EARLIER_RUN = Path(__file__).parents[1] / "operations" / "format-1"
 pytestmark = pytest.mark.filterwarnings("error::milagro.errors.InputNote")
 
 
@@ -55,7 +55,7 @@ def test_a_shipped_file_that_has_changed_since_is_noted(tmp_path):
 
 
 def test_a_copied_config_of_the_earlier_release_works_with_a_note(tmp_path):
-    copy = copied(EARLIER_RUN, tmp_path)
+    copy = copied(FORMAT_1_RUN, tmp_path)
     copy.write_text(copy.read_text().replace('"nominal"', '"calibration.npz"'))
     with pytest.warns(InputNote, match="may not be what the run had"):
         own = load_settings(copy).reconstruction
@@ -63,9 +63,9 @@ def test_a_copied_config_of_the_earlier_release_works_with_a_note(tmp_path):
 
 
 def test_settings_that_the_earlier_release_wrote_keep_its_simulation(tmp_path):
-    taken = load_settings(EARLIER_RUN)
+    taken = load_settings(FORMAT_1_RUN)
     assert taken.showers.model == 1
-    assert load_settings(EARLIER_RUN, ["showers.model=2"]).showers.model == 2
+    assert load_settings(FORMAT_1_RUN, ["showers.model=2"]).showers.model == 2
     (tmp_path / "again.toml").write_text(dump_settings(taken))
     assert load_settings(tmp_path / "again.toml") == taken
 

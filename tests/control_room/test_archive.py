@@ -1,7 +1,5 @@
 """Finding places and events in recorded runs: whole, old, killed or damaged."""
 
-from pathlib import Path
-
 import astropy.units as u
 import numpy as np
 import pytest
@@ -13,8 +11,7 @@ from milagro.control_room.archive.opened_run import OpenedRun
 from milagro.daq.run_directory import Run
 from milagro.errors import InputError
 from tests.control_room.rooms import copy_run
-
-RELEASED = Path(__file__).parents[1] / "operations" / "format-1"
+from tests.operations.shifts import FORMAT_1_RUN
 
 
 @pytest.fixture(scope="module")
@@ -99,12 +96,12 @@ def test_truth_comes_only_when_it_is_asked_for(opened, night):
 
 
 def test_a_run_of_format_1_opens_and_its_folder_is_left_alone():
-    before = {path: path.stat().st_mtime_ns for path in RELEASED.rglob("*")}
-    run = Run(RELEASED)
+    before = {path: path.stat().st_mtime_ns for path in FORMAT_1_RUN.rglob("*")}
+    run = Run(FORMAT_1_RUN)
     moment = OpenedRun(run).moment(1e6)
     assert moment.figures["counts"] == run.summary.counts
     assert moment.panels["event"]["hits"]["channel"]
-    assert before == {path: path.stat().st_mtime_ns for path in RELEASED.rglob("*")}
+    assert before == {path: path.stat().st_mtime_ns for path in FORMAT_1_RUN.rglob("*")}
 
 
 def test_a_killed_run_with_damaged_frames_opens_as_far_as_it_goes(night, opened, tmp_path):

@@ -13,7 +13,7 @@ from milagro.control_room.requests import check_configure, order_for
 from milagro.control_room.room import open_room
 from milagro.errors import InputError
 from tests.control_room.rooms import copy_run
-from tests.operations.shifts import MILAGRO
+from tests.operations.shifts import MILAGRO, unused_port
 
 TOKEN = "a-token-of-some-length"
 
@@ -25,10 +25,10 @@ def folder(night, tmp_path):
 
 
 @pytest.fixture
-def room(folder, free_port):
+def room(folder):
     @asynccontextmanager
     async def serve(token=None):
-        port = free_port()
+        port = unused_port()
         async with (
             open_room(Catalogue(folder), ("127.0.0.1", port), token),
             aiohttp.ClientSession(f"http://127.0.0.1:{port}") as client,

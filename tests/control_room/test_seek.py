@@ -17,8 +17,8 @@ FIGURES = ("time_gps_ns", "counts", "targets", "masked", "multiplicity", "alarms
 PANELS = ("maps", "channels", "distributions")
 
 
-def state_of(port):
-    documents = page_documents(port)
+def state_of(replay):
+    documents = page_documents(replay.port)
     status = documents["status"]
     live_s = round(status["seconds"]["live"], 6)
     panels = {key: documents.get(key) for key in PANELS}
@@ -34,11 +34,11 @@ def seek(replay, time_s, by_the_pipeline):
     return replay.until(arrived)
 
 
-def settled_state(replay, port):
+def settled_state(replay):
     """The pipeline's maps and charts follow its counts by a second or so."""
     wall_s = replay.until(lambda status: True).wall_unix_s
     replay.until(lambda s: s.wall_unix_s > wall_s + 2 and not any(r.queue for r in s.roles))
-    return state_of(port)
+    return state_of(replay)
 
 
 @pytest.mark.parametrize("changes", [{}, {"analysis__min_n_fit": 40}])
@@ -48,14 +48,13 @@ def test_a_replay_wound_back_equals_its_own_straight_run(night, tmp_path, change
     alarm_s = min(ends_s[(ends_s > 8) & (ends_s < 14)], key=lambda end_s: (end_s - 1e-6) % 1) - 1e-3
     arguments = ("--speed", "0.001", "--workers", "1", *settings(**changes))
     with Shift(tmp_path / "again", *arguments, replay=night) as replay:
-        port = int(replay.process.args[replay.process.args.index("--http") + 1].split(":")[1])
         replay.do("pause")
         assert not replay.ask("seek", to_s=21).accepted
         assert not replay.ask("mask", channels=[1]).accepted
         straight = {}
         for time_s in (EARLY_S, alarm_s, LATE_S):
             seek(replay, time_s, by_the_pipeline=True)
-            straight[time_s] = settled_state(replay, port)
+            straight[time_s] = settled_state(replay)
         alarms = [[alarm["title"] for alarm in state["alarms"]] for state in straight.values()]
         assert alarms == [[], ["Hot PMT: channel 123"], []]
         assert straight[alarm_s]["masked"] == [7]
@@ -65,7 +64,7 @@ def test_a_replay_wound_back_equals_its_own_straight_run(night, tmp_path, change
         seek(replay, 19.3, by_the_pipeline=True)
         for time_s in (alarm_s, EARLY_S, LATE_S):
             assert seek(replay, time_s, by_the_pipeline=False).state == "paused"
-            for name, shown in state_of(port).items():
+            for name, shown in state_of(replay).items():
                 assert shown == straight[time_s][name], (time_s, name)
 
         seek(replay, 17, by_the_pipeline=False)
@@ -112,8 +111,8 @@ def test_a_jump_ahead_does_not_wait_for_the_pipeline(night, tmp_path):
         assert status.counts == opened.moment(10).figures["counts"]
         assert [alarm["kind"] for alarm in status.alarms] == ["hot_pmt"]
 
-        address = replay.process.args[replay.process.args.index("--http") + 1]
         for place in ("20:20:04", "event 100"):
-            subprocess.run([*MILAGRO, "ctl", "seek", *place.split(), "--http", address], check=True)
+            words = ["ctl", "seek", *place.split(), "--http", replay.address]
+            subprocess.run([*MILAGRO, *words], check=True)
             then = opened.moment(opened.place(place)["time_s"]).figures["counts"]
             replay.until(lambda status, then=then: status.counts == then)

@@ -1,8 +1,8 @@
 from datetime import timedelta
-from pathlib import Path
 
 import astropy.units as u
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 from astropy.time import Time
 
@@ -12,9 +12,9 @@ from milagro.daq.events import Events, Status, Truth
 from milagro.daq.storage import tables
 from milagro.daq.storage.run_writer import RunWriter
 from milagro.interface.astropy_tables import utc_times
+from milagro.sky.astronomy.time import SECOND_NS
 from tests.daq.batches import START_GPS_NS
-
-SECOND_NS = 10**9
+from tests.operations.shifts import FORMAT_1_RUN
 
 
 def write(folder, monkeypatch, truth_until=50, close=True):
@@ -49,8 +49,6 @@ def test_a_table_is_cut_by_column_and_time(tmp_path, monkeypatch, close):
 
 
 def test_other_parts_and_columns_are_not_read(tmp_path, monkeypatch):
-    import pyarrow.parquet as pq
-
     run = write(tmp_path, monkeypatch)
     for part, name in ((0, "event"), (1, "zenith_deg")):
         path = tmp_path / "events" / f"part-00000{part}.parquet"
@@ -97,7 +95,7 @@ def test_utc_is_astropys_across_a_leap_second():
 
 
 def test_a_format_1_run_has_tables_and_events():
-    run = milagro.open_run(Path(__file__).parents[1] / "operations" / "format-1")
+    run = milagro.open_run(FORMAT_1_RUN)
     table = run.table()
     assert len(table) == run.summary.counts.recorded and "true_energy_tev" in table.colnames
     assert len(set(run.event(7).edges["channel"])) >= len(run.event(7).hits) >= 30

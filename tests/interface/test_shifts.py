@@ -3,7 +3,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 
 import numpy as np
 import psutil
@@ -12,6 +11,7 @@ from matplotlib.figure import Figure
 
 import milagro
 from milagro.daq.inspection import describe_event
+from tests.operations.shifts import wait_for
 
 pytestmark = pytest.mark.slow
 
@@ -76,13 +76,6 @@ def test_a_refused_shift_raises_the_commands_message(run):
         milagro.take_shift(duration=1, out=run)
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 300
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_a_shift_is_drained_when_its_caller_is_interrupted_or_killed(tmp_path, ending):
     program = (
@@ -92,7 +85,7 @@ def test_a_shift_is_drained_when_its_caller_is_interrupted_or_killed(tmp_path, e
     out = tmp_path / "run"
     caller = subprocess.Popen([sys.executable, "-c", program, out], stderr=subprocess.PIPE)
     try:
-        wait_until(lambda: any(path.stat().st_size for path in out.glob("events/*")))
+        wait_for(lambda: any(path.stat().st_size for path in out.glob("events/*")))
         roles = psutil.Process(caller.pid).children(recursive=True)
         os.kill(caller.pid, ending)
         said = caller.communicate(timeout=120)[1].decode()
@@ -105,7 +98,7 @@ def test_a_shift_is_drained_when_its_caller_is_interrupted_or_killed(tmp_path, e
         except psutil.NoSuchProcess:
             return True
 
-    wait_until(lambda: all(map(gone, roles)))
+    wait_for(lambda: all(map(gone, roles)))
     run = milagro.open_run(out)
     assert run.closed and run.summary.condition == "interrupted"
     assert len(run.table()) == run.summary.counts.recorded > 0

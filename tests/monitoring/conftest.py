@@ -7,6 +7,7 @@ from milagro.configs.settings import Settings
 from milagro.monitoring.dashboard.server import listening
 from milagro.monitoring.monitor import Monitor
 from tests.monitoring.fakes import FakeFeed, status_at
+from tests.operations.shifts import unused_port
 
 
 @pytest.fixture
@@ -22,12 +23,12 @@ def monitor(feed):
 
 
 @pytest.fixture
-def served(monitor, free_port):
+def served(monitor):
     """The monitor's server on loopback, and a client for it."""
 
     @asynccontextmanager
     async def serve(token=None):
-        port = free_port()
+        port = unused_port()
         async with (
             listening(monitor, "127.0.0.1", port, token),
             aiohttp.ClientSession(f"http://127.0.0.1:{port}") as client,

@@ -37,7 +37,7 @@ def control_room(browser, out, *arguments, **options):
     """Yields the page, what its console has said, and the run."""
     console, requests = [], []
     with Shift(out, *arguments, **options) as run:
-        url = run.process.args[run.process.args.index("--http") + 1]
+        url = run.address
         run.until(lambda status: status.state != "configuring")
         page = browser.new_page(viewport={"width": 1440, "height": 1000})
         page.set_default_timeout(1000 * PATIENCE_S)

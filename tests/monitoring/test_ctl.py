@@ -5,6 +5,7 @@ import pytest
 
 from milagro.cli import build_app
 from milagro.errors import InputError
+from tests.operations.shifts import unused_port
 
 
 def ctl(port, *words):
@@ -52,9 +53,9 @@ async def test_typed_words_become_a_command(served, feed, typed, command):
         ("status", "no run answers"),
     ],
 )
-def test_a_mistake_gets_one_line_that_says_how_to_mend_it(free_port, typed, words):
+def test_a_mistake_gets_one_line_that_says_how_to_mend_it(typed, words):
     with pytest.raises(InputError, match=words):
-        ctl(free_port(), *typed.split())
+        ctl(unused_port(), *typed.split())
 
 
 async def test_status_is_for_people_or_for_programs(served, capsys):
@@ -76,7 +77,7 @@ async def test_the_token_comes_from_the_keys_folder(served, feed, tmp_path, monk
 
 
 @pytest.mark.parametrize("token", ["“a-token-of-some-length”", "a-token-of\nsome-length"])
-def test_a_token_that_was_pasted_badly_is_refused(free_port, monkeypatch, token):
+def test_a_token_that_was_pasted_badly_is_refused(monkeypatch, token):
     monkeypatch.setenv("MILAGRO_TOKEN", token)
     with pytest.raises(InputError, match=r"MILAGRO_TOKEN: .*ASCII"):
-        ctl(free_port(), "stop")
+        ctl(unused_port(), "stop")

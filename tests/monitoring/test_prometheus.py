@@ -15,7 +15,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from milagro.daq.control.status import RoleStatus
 from milagro.monitoring.metrics import exposition
 from tests.monitoring.fakes import status_at
-from tests.operations.shifts import NO_PLOTS, Command, Dashboard, wait_for
+from tests.operations.shifts import NO_PLOTS, Command, Dashboard, unused_port, wait_for
 
 SHIPPED = files("milagro.monitoring") / "prometheus"
 ROLES = {"source", "recorder", "mapper", "monitor"}  # a fast run has no workers
@@ -47,11 +47,9 @@ def test_a_workers_latencies_become_cumulative_buckets(monitor):
 
 
 @pytest.mark.slow
-def test_prometheus_scrapes_a_shift_and_every_dashboard_query_has_data(
-    program, free_port, tmp_path
-):
+def test_prometheus_scrapes_a_shift_and_every_dashboard_query_has_data(program, tmp_path):
     server, promtool = program("prometheus"), program("promtool")
-    port, web = free_port(), free_port()
+    port, web = unused_port(), unused_port()
     config = tmp_path / "prometheus.yml"
     config.write_text((SHIPPED / "prometheus.yml").read_text().replace(":8723", f":{port}"))
     shutil.copy(SHIPPED / "alerts.yml", tmp_path)

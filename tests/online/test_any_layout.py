@@ -17,7 +17,7 @@ from milagro.sim_detector.electronics.front_end import digitise
 from milagro.sim_detector.electronics.hardware import build_hardware
 from milagro.sim_detector.photoelectrons import Light
 from tests.layouts import flat_fronts, settings_with_layout
-from tests.operations.test_format_1 import FIXTURE
+from tests.operations.shifts import FORMAT_1_RUN
 
 GPS_NS = 675 * 10**15
 
@@ -34,7 +34,7 @@ def test_numbering_the_pmts_otherwise_changes_no_event(tmp_path, config):
         load_settings(config, overrides)
         for overrides in ([], [f"detector.layout={tmp_path / 'pond.csv'}"])
     )
-    calibration, [raw] = resolve_calibration(settings), Run(FIXTURE).raw_batches()
+    calibration, [raw] = resolve_calibration(settings), Run(FORMAT_1_RUN).raw_batches()
     recabled = replace(calibration, pmt=np.argsort(order)[calibration.pmt].astype("u2"))
     before = Chain(settings, calibration).reconstruct(raw).events
     after = Chain(shuffled, recabled).reconstruct(raw).events

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -20,6 +21,7 @@ from milagro.monitoring.ctl.http_client import Client
 PATIENCE_S = 400  # a cold numba cache on a loaded machine
 MILAGRO = [sys.executable, "-m", "milagro"]
 NO_PLOTS = ["--set", "monitor.report_plots=false"]
+FORMAT_1_RUN = Path(__file__).with_name("format-1")
 
 
 def unused_port():
@@ -122,12 +124,13 @@ class Shift(Command, Dashboard):
     """`milagro shift`, or `replay` if a run is given, with its dashboard on a free port."""
 
     def __init__(self, out, *arguments, replay=None, http=True, **options):
-        self.out, port = out, unused_port()
+        self.out, self.port = out, unused_port()
+        self.address = f"127.0.0.1:{self.port}"
         command = ["replay", replay] if replay else ["shift"]
-        common = ["--out", out, "--http", f"127.0.0.1:{port}" if http else "off", *NO_PLOTS]
+        common = ["--out", out, "--http", self.address if http else "off", *NO_PLOTS]
         log_path = out.with_name(f"{out.name}.txt")
         Command.__init__(self, log_path, *command, *common, *arguments, **options)
-        Dashboard.__init__(self, port, self._assert_running)
+        Dashboard.__init__(self, self.port, self._assert_running)
 
     def _assert_running(self):
         assert self.process.poll() is None, self.output

@@ -42,15 +42,14 @@ def shift(tmp_path_factory):
         run.do("start")
         run.until(lambda status: status.search.alerts == 1)
         os.kill(run.member("mapper").pid, signal.SIGKILL)
-        address = run.process.args[run.process.args.index("--http") + 1]
         refused = run.ask("burst", flux_m2_s_tev=5)
         assert not refused.accepted and "at most 1" in refused.message
-        words = ["ctl", "burst", "5h20m, +45", "--duration", "100ms", "--http", address]
+        words = ["ctl", "burst", "5h20m, +45", "--duration", "100ms", "--http", run.address]
         subprocess.run([*MILAGRO, *words], check=True)
         run.until(lambda status: status.search.alerts == 2)
         now_s = run.until(lambda status: True).seconds.emulated
         run.until(lambda status: status.search.searched_s > now_s + 5)
-        with urlopen(f"http://{address}/metrics") as answer:
+        with urlopen(f"http://{run.address}/metrics") as answer:
             metrics = answer.read().decode()
         run.do("stop")
         run.finish()

@@ -13,6 +13,7 @@ from tests.operations.shifts import (
     CRAWL,
     MILAGRO,
     NO_PLOTS,
+    PATIENCE_S,
     REFERENCE,
     Command,
     Shift,
@@ -163,6 +164,6 @@ def test_a_terminal_whose_reader_has_gone_costs_no_run(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)
     words = ["shift", "--out", tmp_path / "run", "--duration", "0.2", "--http", "off"]
-    subprocess.run([*MILAGRO, *map(str, words), *NO_PLOTS], stderr=writer, timeout=400)
+    subprocess.run([*MILAGRO, *map(str, words), *NO_PLOTS], stderr=writer, timeout=PATIENCE_S)
     os.close(writer)
     assert summary_of(tmp_path / "run")["condition"] == "good"

@@ -58,8 +58,8 @@ def joined(*samples):
     return time[order], hour_angle[order], declination[order]
 
 
-def mapped(events, live, targets=("sun", "moon"), analysis=ANALYSIS):
-    maps = SkyMaps(SITE, analysis, targets)
+def mapped(events, live, targets=("sun", "moon")):
+    maps = SkyMaps(SITE, ANALYSIS, targets)
     maps.add_events(*events)
     for span in live:
         maps.add_live(*span)

@@ -3,7 +3,6 @@ import multiprocessing
 import signal
 import subprocess
 import sys
-import time
 
 import numpy as np
 import psutil
@@ -19,6 +18,7 @@ from milagro.offline.sky.survey import survey
 from milagro.sky import spans
 from milagro.sky.astronomy.time import DAY_NS, SECOND_NS
 from tests.offline.campaign.emulated import fast_run, in_this_process
+from tests.operations.shifts import unused_port, wait_for
 
 SHORT = ("run.start=2001-05-25T17:00", "run.duration_s=7h", "campaign.outage_s=300")
 SETTINGS = load_settings("thesis-2001", [*SHORT, "sources.cosmic_rays.flux_scale=0.2"])
@@ -159,11 +159,11 @@ def test_replays_on_a_cluster_repeat_their_runs(cluster, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_scheduler_that_does_not_answer_leaves_no_folder(free_port, tmp_path, monkeypatch):
+def test_a_scheduler_that_does_not_answer_leaves_no_folder(tmp_path, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr("milagro.offline.campaign.cluster.CONNECT_S", 1)
     with pytest.raises(InputError, match="no Dask scheduler answers"):
-        driver.run_emulation(tmp_path / "out", SETTINGS, dask_cluster(f"127.0.0.1:{free_port()}"))
+        driver.run_emulation(tmp_path / "out", SETTINGS, dask_cluster(f"127.0.0.1:{unused_port()}"))
     assert not (tmp_path / "out").exists()
 
 
@@ -173,8 +173,7 @@ def test_a_stopped_campaign_keeps_its_chunks_and_leaves_no_worker(stop, tmp_path
     # Fourteen months take minutes, so the signal cannot come too late.
     arguments = ["--config", "thesis-2001", "--workers", "1", "--out", tmp_path]
     with subprocess.Popen([sys.executable, "-m", "milagro", "campaign", *arguments]) as process:
-        while not list(tmp_path.glob("chunks/*.npz")) and process.poll() is None:
-            time.sleep(0.1)
+        wait_for(lambda: list(tmp_path.glob("chunks/*.npz")) or process.poll() is not None)
         children = psutil.Process(process.pid).children()
         process.send_signal(stop)
     assert process.returncode == (130 if stop == signal.SIGTERM else -stop)

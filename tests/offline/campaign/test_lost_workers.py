@@ -4,7 +4,6 @@ import signal
 import struct
 import subprocess
 import sys
-import time
 from contextlib import ExitStack
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -16,6 +15,7 @@ from milagro.errors import InputError
 from milagro.offline.campaign import executor
 from milagro.offline.campaign.executor import dask_cluster, local_processes
 from milagro.offline.campaign.release import on_release
+from tests.operations.shifts import unused_port, wait_for
 
 
 def die_while_sending():
@@ -48,10 +48,10 @@ def test_a_worker_of_another_release_takes_no_job():
 
 
 @pytest.fixture
-def dask(free_port, tmp_path):
+def dask(tmp_path):
     """A scheduler's address, its process and that of its one worker."""
     pytest.importorskip("distributed")
-    port = free_port()
+    port = unused_port()
     address = f"tcp://127.0.0.1:{port}"
     commands = {
         "scheduler": ["--port", str(port), "--dashboard-address", "127.0.0.1:0"],
@@ -100,8 +100,7 @@ def test_a_lost_scheduler_gives_one_line(dask, tmp_path):
     arguments = ["--config", "thesis-2001", "--scheduler", address, "--out", tmp_path / "out"]
     command = [sys.executable, "-c", program, "campaign", *arguments]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as campaign:
-        while not list(tmp_path.glob("out/chunks/*.npz")) and campaign.poll() is None:
-            time.sleep(0.1)
+        wait_for(lambda: list(tmp_path.glob("out/chunks/*.npz")) or campaign.poll() is not None)
         scheduler.kill()
         told = re.sub(r"\d+ of \d+ chunks\n", "", campaign.communicate()[1])
     assert re.fullmatch(r"milagro: --scheduler: the scheduler at \S+ is lost; [^\n]*\n", told)
