@@ -186,6 +186,7 @@ NAMES = {
     "daq.recorder.archive": {"Archive": "daq.recorder.raw_writing:RawWriting"},
     "daq.recorder.onlookers": {"Onlookers": "daq.recorder.publishing:Publisher"},
     "daq.recorder.switchboard": {"Switchboard": "daq.recorder.peers:Peers"},
+    "offline.calibration_check": {"AIMS": "offline.calibrate.truth_check:TOLERANCES"},
     "offline.sky.flags": {"parse_target": "sky.astronomy.places:parse_target"},
     "configs.geometry": {"LIGHT_M_PER_NS": "physics.constants:LIGHT_M_PER_NS"},
 }

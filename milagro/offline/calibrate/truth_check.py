@@ -19,7 +19,7 @@ from milagro.sim_detector.laser.optics import build_optics
 from milagro.sky.astronomy.coordinates import separation_deg
 
 GAMMA_SECONDS = 10.0
-AIMS = {
+TOLERANCES = {
     "offset_rms_ns": ("Time offsets within the laser's reach, ns RMS", 0.3),
     "extrapolated_rms_ns": ("Slewing beyond its reach, ns RMS", 0.7),
     "water_speed_percent": ("Speed of light in water, % off", 0.5),
@@ -32,7 +32,7 @@ AIMS = {
 @dataclass(frozen=True)
 class Check:
     figures: dict[str, float | None]
-    """Those of `AIMS`, and the worst charge error."""
+    """Those of `TOLERANCES`, and the worst charge error."""
     errors_deg: dict[str, np.ndarray]
     """By calibration: how far selected gamma rays are from their true directions."""
 
@@ -40,20 +40,21 @@ class Check:
         return {name: _resolution_deg(errors) for name, errors in self.errors_deg.items()}
 
     def missed(self) -> list[str]:
-        return [name for name, (_, aim) in AIMS.items() if (self.figures[name] or 0) > aim]
+        """The figures that lie outside their tolerance."""
+        return [name for name, (_, most) in TOLERANCES.items() if (self.figures[name] or 0) > most]
 
     def add_to(self, page: Page) -> None:
         page.section(
             "Against the emulator's hidden constants",
             "No real detector allows this check. It is made after the fit, and changes nothing.",
         )
-        verdicts = {False: Badge("met", "good"), True: Badge("missed", "warning")}
+        verdicts = {False: Badge("within", "good"), True: Badge("outside", "warning")}
         rows = [
-            [text, self.figures[name], aim, verdicts[name in self.missed()]]
-            for name, (text, aim) in AIMS.items()
+            [text, self.figures[name], tolerance, verdicts[name in self.missed()]]
+            for name, (text, tolerance) in TOLERANCES.items()
             if self.figures[name] is not None
         ]
-        page.table(["Figure", "Found", "Aim", ""], rows)
+        page.table(["Figure", "Found", "Tolerance", ""], rows)
         caption = (
             "The same simulated gamma rays, with the Crab's spectrum, under each calibration and "
             "after the analysis cuts. Resolution is the median angle over 1.177."
