@@ -8,12 +8,12 @@ from typing import Any
 import msgpack
 
 from milagro.daq.storage.frames import (
-    _PREFIX,
-    _PREFIX_BYTES,
+    PREFIX,
+    PREFIX_BYTES,
     Frame,
-    _find_magic,
-    _frame_length,
-    _parse,
+    find_magic,
+    frame_length,
+    parse_frame,
 )
 from milagro.daq.wire.messages import Malformed, NewerVersion
 from milagro.errors import InputError
@@ -29,15 +29,15 @@ def read_headers(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
         while offset < size:
             head = os.pread(descriptor, _USUAL_HEADER_BYTES, offset)
             try:
-                length = _frame_length(head[:_PREFIX_BYTES])
-                end = _PREFIX_BYTES + _PREFIX.unpack_from(head)[2]
+                length = frame_length(head[:PREFIX_BYTES])
+                end = PREFIX_BYTES + PREFIX.unpack_from(head)[2]
                 if end > len(head):
                     head = os.pread(descriptor, end, offset)
-                header = msgpack.unpackb(head[_PREFIX_BYTES:end], max_ext_len=0)
+                header = msgpack.unpackb(head[PREFIX_BYTES:end], max_ext_len=0)
             except NewerVersion as error:
                 raise InputError(f"{path}: {error}") from None
             except (Malformed, ValueError, TypeError, msgpack.UnpackException):
-                offset = _find_magic(descriptor, offset + 1, size)
+                offset = find_magic(descriptor, offset + 1, size)
                 continue
             if offset + length <= size and isinstance(header, dict):
                 yield offset, header
@@ -47,5 +47,5 @@ def read_headers(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
 def frame_at(path: Path, offset: int) -> Frame:
     """Raises Malformed."""
     with path.open("rb", buffering=0) as file:
-        length = _frame_length(os.pread(file.fileno(), _PREFIX_BYTES, offset))
-        return _parse(memoryview(os.pread(file.fileno(), length, offset)), verify=True)
+        length = frame_length(os.pread(file.fileno(), PREFIX_BYTES, offset))
+        return parse_frame(memoryview(os.pread(file.fileno(), length, offset)), verify=True)

@@ -26,8 +26,8 @@ MAGIC = b"\x89MGF"
 MAX_PAYLOAD_BYTES = MAX_BODY_BYTES + 2**20
 
 # magic, version, header size, payload size, CRC-32 of header and payload; then these bytes' own
-_PREFIX = struct.Struct("<4sIIII")
-_PREFIX_BYTES = _PREFIX.size + 4
+PREFIX = struct.Struct("<4sIIII")
+PREFIX_BYTES = PREFIX.size + 4
 _SEARCH_BYTES = 2**20
 
 
@@ -68,7 +68,7 @@ class Damage(NamedTuple):
 def pack_frame(message: Message, level: int) -> bytes:
     header, payload = message.header(), compress(message.columns.values(), level)
     checksum = crc32(payload, crc32(header))
-    prefix = _PREFIX.pack(MAGIC, VERSION, len(header), len(payload), checksum)
+    prefix = PREFIX.pack(MAGIC, VERSION, len(header), len(payload), checksum)
     return b"".join([prefix, crc32(prefix).to_bytes(4, "little"), header, payload])
 
 
@@ -79,15 +79,15 @@ def read_frames(path: Path) -> Iterator[Frame | Damage]:
         size = os.fstat(descriptor).st_size
         while offset < size:
             try:
-                length = _frame_length(os.pread(descriptor, _PREFIX_BYTES, offset))
+                length = frame_length(os.pread(descriptor, PREFIX_BYTES, offset))
                 if offset + length > size:
                     raise Malformed("the frame is cut short")
-                frame = _parse(memoryview(os.pread(descriptor, length, offset)), path, offset)
+                frame = parse_frame(memoryview(os.pread(descriptor, length, offset)), path, offset)
             except NewerVersion as error:
                 raise InputError(f"{path}: {error}") from None
             except Malformed:
                 damaged_from = offset if damaged_from is None else damaged_from
-                offset = _find_magic(descriptor, offset + 1, size)
+                offset = find_magic(descriptor, offset + 1, size)
                 continue
             if damaged_from is not None:
                 yield Damage(path, damaged_from, offset - damaged_from, at_end=False)
@@ -100,35 +100,35 @@ def read_frames(path: Path) -> Iterator[Frame | Damage]:
 def split_frames(data: memoryview) -> Iterator[Frame]:
     """Frames that were verified when they were read, and then sent end to end."""
     while data:
-        length = _frame_length(bytes(data[:_PREFIX_BYTES]))
-        yield _parse(data[:length])
+        length = frame_length(bytes(data[:PREFIX_BYTES]))
+        yield parse_frame(data[:length])
         data = data[length:]
 
 
-def _frame_length(prefix: bytes) -> int:
-    if len(prefix) < _PREFIX_BYTES:
+def frame_length(prefix: bytes) -> int:
+    if len(prefix) < PREFIX_BYTES:
         raise Malformed("the frame is cut short")
-    magic, version, header_bytes, payload_bytes, _ = _PREFIX.unpack_from(prefix)
+    magic, version, header_bytes, payload_bytes, _ = PREFIX.unpack_from(prefix)
     if magic != MAGIC or crc32(prefix[:-4]) != int.from_bytes(prefix[-4:], "little"):
         raise Malformed("this is not the start of a frame")
     if version > VERSION:
         raise NewerVersion(version)
     if header_bytes > MAX_HEADER_BYTES or payload_bytes > MAX_PAYLOAD_BYTES:
         raise Malformed("the frame is too large")
-    return _PREFIX_BYTES + header_bytes + payload_bytes
+    return PREFIX_BYTES + header_bytes + payload_bytes
 
 
-def _parse(data: memoryview, path: Path | None = None, offset: int = 0) -> Frame:
+def parse_frame(data: memoryview, path: Path | None = None, offset: int = 0) -> Frame:
     """One that comes from a file is verified."""
-    _, _, header_bytes, _, checksum = _PREFIX.unpack_from(data)
-    if path and crc32(data[_PREFIX_BYTES:]) != checksum:
+    _, _, header_bytes, _, checksum = PREFIX.unpack_from(data)
+    if path and crc32(data[PREFIX_BYTES:]) != checksum:
         raise Malformed("the checksum is wrong")
-    payload_at = _PREFIX_BYTES + header_bytes
-    message, layouts = decode_header(data[_PREFIX_BYTES:payload_at])
+    payload_at = PREFIX_BYTES + header_bytes
+    message, layouts = decode_header(data[PREFIX_BYTES:payload_at])
     return Frame(message, layouts, data, payload_at, path, offset)
 
 
-def _find_magic(descriptor: int, offset: int, size: int) -> int:
+def find_magic(descriptor: int, offset: int, size: int) -> int:
     # Look nearby first, or a file full of false starts would be read over and over.
     reach = 256
     while offset < size:
