@@ -48,4 +48,4 @@ def frame_at(path: Path, offset: int) -> Frame:
     """Raises Malformed."""
     with path.open("rb", buffering=0) as file:
         length = frame_length(os.pread(file.fileno(), PREFIX_BYTES, offset))
-        return parse_frame(memoryview(os.pread(file.fileno(), length, offset)), verify=True)
+        return parse_frame(memoryview(os.pread(file.fileno(), length, offset)), path, offset)
