@@ -14,9 +14,9 @@ from milagro.physics import neutralino_yields as models
 from milagro.physics.neutralino_yields import REFERENCE_CROSS_SECTION_CM2, MassYield, Yields
 from milagro.physics.spectra import continuum_bins
 from milagro.reporting.ecsv import Column
+from milagro.sky.astronomy.time import YEAR_S
 
 SIMULATED_MODELS = ("backward", "forward")
-YEAR_S = 365.25 * 86400
 ANGLES_DEG = np.linspace(0, 5, 101)[1:]
 
 MASS = Column("mass_tev", "TeV", "Mass of the neutralino")

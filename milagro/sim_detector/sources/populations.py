@@ -7,6 +7,7 @@ import numpy as np
 from milagro.configs.sections.sources import QUIET_SUN_START_TEV, SourceSettings
 from milagro.configs.settings import Settings
 from milagro.daq.events import Primary
+from milagro.physics.constants import CHARGES
 from milagro.physics.neutralino_yields import solar_fluxes_cm2_s
 from milagro.physics.spectra import continuum_fraction_above, power_law_between
 from milagro.sky.astronomy.ephemeris import Target
@@ -18,7 +19,7 @@ NUCLEONS = {
     Primary.ALUMINIUM: 27,
     Primary.IRON: 56,
 }
-CHARGE = {Primary.GAMMA: 0} | {p: p % 100 if a > 1 else 1 for p, a in NUCLEONS.items()}
+CHARGE = {Primary.GAMMA: 0} | {p: CHARGES[p.name.lower()] for p in NUCLEONS}
 MIN_ENERGY_TEV, MAX_ENERGY_TEV = 10**-1.5, 1000.0
 ENERGY_EDGES_TEV = np.geomspace(MIN_ENERGY_TEV, MAX_ENERGY_TEV, 91)
 GAMMA_EDGES_TEV = ENERGY_EDGES_TEV[:71]

@@ -11,6 +11,8 @@ from milagro.configs.reading.parsing import GPS_EPOCH
 SECOND_NS = 10**9
 HOUR_NS = 3600 * SECOND_NS
 DAY_NS = 24 * HOUR_NS
+YEAR_S = 365.25 * 86_400
+"""The Julian year."""
 GPS_EPOCH_MJD = 44244
 TAI_MINUS_GPS_S = 19
 TT_MINUS_GPS_S = TAI_MINUS_GPS_S + 32.184

@@ -11,11 +11,11 @@ import math
 import numpy as np
 
 from milagro.kernels import kernel
+from milagro.sky.astronomy.time import YEAR_S
 from milagro.sky.bursts.acceptance import Acceptance
 from milagro.sky.bursts.poisson import least_count, ln_exactly
 
 WINDOWS_S = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1000.0)
-YEAR_S = 365.25 * 86_400
 INDEPENDENT_SHARE = 0.7
 """Measured by `benchmarks/burst_false_alarms.py trials`."""
 

@@ -16,6 +16,7 @@ from milagro.configs.sections.sources import (
     CosmicRaySettings,
 )
 from milagro.configs.settings import Settings
+from milagro.physics.constants import CHARGES
 from milagro.physics.spectra import continuum_bins, power_law_between
 from milagro.sky.likelihood.class_maps import AXIS_DEG
 from milagro.sky.likelihood.classes import classes_for
@@ -23,7 +24,6 @@ from milagro.sky.target_map import zenith_steps_deg
 
 WIDTHS_DEG = 0.13 * 1.55 ** np.arange(11)
 RIGIDITIES_TV = np.geomspace(0.1, 100, 13)
-CHARGES = {"proton": 1, "helium": 2, "nitrogen": 7, "aluminium": 13, "iron": 26}
 DISC_RADIUS_DEG = {"sun": 0.266, "moon": 0.262}
 """On average, from the ground."""
 PIVOT_TV = 3.0

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from milagro.sky.astronomy.coordinates import separation_deg
-from milagro.sky.bursts.false_alarms import YEAR_S
+from milagro.sky.astronomy.time import YEAR_S
 from tests.sky.bursts.skies import (
     HIGH,
     SECOND,
