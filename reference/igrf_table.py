@@ -11,6 +11,7 @@ from importlib.metadata import version
 
 import numpy as np
 import ppigrf
+from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 
 from milagro.configs.reading.npz_files import save_archive
@@ -22,7 +23,9 @@ NEARNESS = np.linspace(0, 1.01, 6)
 STEP_DEG = 6
 
 
-def field_nt(radius_km, colatitude_deg, longitude_deg, date):
+def field_nt(
+    radius_km: ArrayLike, colatitude_deg: ArrayLike, longitude_deg: ArrayLike, date: datetime
+) -> np.ndarray:
     """Along the axes of the Earth: to Greenwich, to 90° east, and north."""
     out, south, east = (
         b[0] for b in ppigrf.igrf_gc(radius_km, colatitude_deg, longitude_deg, date)
@@ -33,7 +36,7 @@ def field_nt(radius_km, colatitude_deg, longitude_deg, date):
     return np.stack([x, y, out * np.cos(theta) - south * np.sin(theta)], axis=-1)
 
 
-def write_table():
+def write_table() -> None:
     near, colatitude_deg, longitude_deg = np.meshgrid(
         np.maximum(NEARNESS, 1e-3),
         np.clip(np.arange(0, 181, STEP_DEG), 1e-4, 180 - 1e-4),
@@ -49,7 +52,14 @@ def write_table():
     save_archive(geomagnetic.PATH, geomagnetic.KIND, geomagnetic.FORMAT, about, arrays)
 
 
-def trace(latitude_deg, longitude_deg, date, zenith_deg, azimuth_deg, rigidity_tv):
+def trace(
+    latitude_deg: float,
+    longitude_deg: float,
+    date: datetime,
+    zenith_deg: float,
+    azimuth_deg: float,
+    rigidity_tv: float,
+) -> np.ndarray:
     """Where a path from sea level leaves to, as east, north and up. It uses no table."""
     from astropy.coordinates import EarthLocation
 
@@ -62,7 +72,7 @@ def trace(latitude_deg, longitude_deg, date, zenith_deg, azimuth_deg, rigidity_t
     axes = np.array([east, np.cross(up, east), up])
     toward = np.sin(zenith) * np.sin(azimuth), np.sin(zenith) * np.cos(azimuth), np.cos(zenith)
 
-    def lorentz(_, state):
+    def lorentz(_: float, state: np.ndarray) -> list[float]:
         (x, y, z), radius_m = state[:3], np.linalg.norm(state[:3])
         place = np.degrees([np.arccos(z / radius_m), np.arctan2(y, x)])
         tesla = 1e-9 * field_nt(radius_m / 1e3, *place, date)
