@@ -16,11 +16,11 @@ from milagro.daq.readout import Readout
 from milagro.daq.source.emitter import Conditions, Emission
 from milagro.offline.preparation.calibration_choice import resolve_calibration
 from milagro.offline.sampling.beam import expose
+from milagro.offline.sampling.estimates import Estimate
 from milagro.offline.sampling.samples import LONE_SKY
 from milagro.offline.scan import measures
 from milagro.offline.scan.report import Scan
 from milagro.offline.scan.steps import steps_of
-from milagro.offline.validate.estimates import Estimate
 from milagro.online.calibrator import Calibrator
 from milagro.online.chain import Chain
 from milagro.online.edge_finder import Verdict, find_pulses

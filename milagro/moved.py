@@ -188,6 +188,14 @@ NAMES = {
     "daq.recorder.switchboard": {"Switchboard": "daq.recorder.peers:Peers"},
     "offline.calibration_check": {"AIMS": "offline.calibrate.truth_check:TOLERANCES"},
     "offline.sky.flags": {"parse_target": "sky.astronomy.places:parse_target"},
+    "offline.validation.figure": {
+        "median": "offline.sampling.estimates:median",
+        "percent_true": "offline.sampling.estimates:percent_true",
+        "percentage": "offline.sampling.estimates:percentage",
+    },
+    "offline.validation.sample": {
+        "MEDIAN_PER_SIGMA": "offline.sampling.estimates:MEDIAN_PER_SIGMA"
+    },
     "configs.geometry": {"LIGHT_M_PER_NS": "physics.constants:LIGHT_M_PER_NS"},
 }
 """Of a module under its old name: what has left it or is called otherwise, and where that is."""

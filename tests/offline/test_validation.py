@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from milagro.configs.sections.showers import ShowerSettings
+from milagro.offline.sampling.estimates import Estimate, median
 from milagro.offline.validate.command import validate
 from milagro.offline.validate.corsika_comparison import compare_with
-from milagro.offline.validate.estimates import Estimate, median
 from milagro.offline.validate.geant4.agreement import Pair, summarise
 from milagro.offline.validate.geant4.shower_comparison import load_table, made_with, not_compared
 from milagro.offline.validate.study import TOO_FEW_EVENTS

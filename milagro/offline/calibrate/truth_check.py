@@ -9,8 +9,8 @@ from milagro.configs.calibration import KNOTS, Calibration
 from milagro.configs.settings import Settings
 from milagro.daq.events import Truth
 from milagro.offline.calibrate.differences import compare, rms
+from milagro.offline.sampling.estimates import MEDIAN_PER_SIGMA
 from milagro.offline.sampling.samples import GAMMA_SKY, simulate, with_sky
-from milagro.offline.validate.sample import MEDIAN_PER_SIGMA
 from milagro.online.chain import Chain, Reconstruction
 from milagro.reporting.pages import Badge, Page
 from milagro.sim_detector.electronics.exact_calibration import calibration_of

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from milagro.offline.compare.pairing import Pair, Side
-from milagro.offline.validate.estimates import Estimate, median, percent_true
-from milagro.offline.validate.performance import resolution
+from milagro.offline.sampling.estimates import Estimate, median, percent_true, resolution
 from milagro.sim_detector.sources.directions import offsets_deg, unit_vectors
 
 RADII_DEG = np.arange(4, 61) / 20

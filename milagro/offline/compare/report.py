@@ -17,7 +17,7 @@ from milagro.offline.compare.measures import (
     score_scan,
 )
 from milagro.offline.compare.pairing import Pair, Side
-from milagro.offline.validate.estimates import Estimate
+from milagro.offline.sampling.estimates import Estimate
 from milagro.reporting import plots
 from milagro.reporting.pages import MISSING, Page
 

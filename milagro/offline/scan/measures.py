@@ -13,6 +13,7 @@ from milagro.daq.events import LONE_MUON, LONE_SOFT, NOISE, Primary
 from milagro.daq.readout import Readout
 from milagro.offline.preparation.calibration_choice import resolve_calibration
 from milagro.offline.sampling.beam import expose
+from milagro.offline.sampling.estimates import Estimate, percent_true, percentage, resolution
 from milagro.offline.sampling.samples import (
     GAMMA_SKY,
     on_all_cores,
@@ -21,8 +22,6 @@ from milagro.offline.sampling.samples import (
     with_sky,
 )
 from milagro.offline.scan.steps import Step
-from milagro.offline.validate.estimates import Estimate, percent_true, percentage
-from milagro.offline.validate.performance import resolution
 from milagro.online.chain import Chain
 
 AREA_ENERGIES_TEV, AREA_ZENITH_DEG = (0.1, 1, 10), 20.0

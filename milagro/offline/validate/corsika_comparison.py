@@ -12,7 +12,7 @@ from milagro.configs.sections.site import Site
 from milagro.configs.settings import Settings
 from milagro.daq.events import Primary
 from milagro.errors import InputError
-from milagro.offline.validate.estimates import weighted_median
+from milagro.offline.sampling.estimates import weighted_median
 from milagro.offline.validate.ground import Ground, built_in_ground, ground_of
 from milagro.sim_detector.corsika.reader import CorsikaShower, read_showers
 from milagro.sim_detector.particles import ELECTRON, MUON, PHOTON

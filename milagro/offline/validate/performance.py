@@ -8,8 +8,15 @@ import numpy as np
 from milagro.configs.geometry import Geometry
 from milagro.configs.sections.sources import CosmicRaySettings
 from milagro.daq.events import LONE_MUON, Primary
-from milagro.offline.validate.estimates import Estimate, Figure, median, percent_true, percentage
-from milagro.offline.validate.sample import MEDIAN_PER_SIGMA, Sample
+from milagro.offline.sampling.estimates import (
+    Estimate,
+    median,
+    percent_true,
+    percentage,
+    resolution,
+)
+from milagro.offline.validate.estimates import Figure
+from milagro.offline.validate.sample import Sample
 from milagro.online.edge_finder import Verdict
 from milagro.physics import thesis
 
@@ -17,10 +24,6 @@ ZENITH_BANDS_DEG = (0, 10, 20, 30, 45)
 AZIMUTH_BANDS_DEG = (0, 60, 120, 180, 240, 300, 360)
 N_FIT_BINS = (20, 45, 60, 80, 110, 150, 220, 450)
 SUN_BIN_HZ = thesis.TARGETS["sun"].n_on / (thesis.SUN_HOURS * 3600)
-
-
-def resolution(error_deg: np.ndarray) -> Estimate:
-    return median(error_deg[np.isfinite(error_deg)]).times(1 / MEDIAN_PER_SIGMA)
 
 
 def flux_over_published(rays: CosmicRaySettings) -> float:

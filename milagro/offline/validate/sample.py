@@ -15,9 +15,6 @@ from milagro.online.edge_finder import Verdict
 from milagro.online.plane_fit import fit_planes
 from milagro.sim_detector.sources.directions import offsets_deg, unit_vectors
 
-MEDIAN_PER_SIGMA = 1.177
-"""A round Gaussian's median radius, in standard deviations."""
-
 
 @dataclass(frozen=True)
 class Sample:

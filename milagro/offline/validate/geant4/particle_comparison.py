@@ -11,7 +11,7 @@ import numpy as np
 from milagro.configs.geometry import MILAGRO, Geometry
 from milagro.configs.reading.npz_files import SHIPPED
 from milagro.configs.sections.optics import OpticsSettings
-from milagro.offline.validate.estimates import Estimate
+from milagro.offline.sampling.estimates import Estimate
 from milagro.offline.validate.geant4.agreement import Pair
 from milagro.sim_detector.particles import Particles
 from milagro.sim_detector.photoelectrons import Light

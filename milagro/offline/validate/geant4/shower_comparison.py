@@ -19,9 +19,9 @@ from milagro.configs.sections.showers import ShowerSettings
 from milagro.configs.settings import Settings
 from milagro.daq.events import Primary, Truth
 from milagro.daq.raw import RawEvents
+from milagro.offline.sampling.estimates import Estimate
 from milagro.offline.sampling.samples import on_all_cores
 from milagro.offline.sampling.throws import throw
-from milagro.offline.validate.estimates import Estimate
 from milagro.offline.validate.geant4.agreement import Pair
 from milagro.offline.validate.geant4.shower_figures import (
     CHAINS,

@@ -18,10 +18,9 @@ from milagro.daq.cuts import reaches_gamma_cut
 from milagro.daq.events import Truth
 from milagro.daq.raw import RawEvents
 from milagro.offline.preparation.calibration_choice import resolve_calibration
+from milagro.offline.sampling.estimates import MEDIAN_PER_SIGMA, Estimate, weighted_median
 from milagro.offline.sampling.samples import core_errors_m, pointing_errors_deg
-from milagro.offline.validate.estimates import Estimate, weighted_median
 from milagro.offline.validate.ground import Ground
-from milagro.offline.validate.sample import MEDIAN_PER_SIGMA
 from milagro.online.chain import Chain
 from milagro.sim_detector.particles import ELECTRON, HADRON, MUON, PHOTON
 
