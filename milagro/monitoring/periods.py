@@ -20,6 +20,8 @@ class Period:
     masked: np.ndarray
     """Whether each channel was masked at any time in the period."""
     events: int = 0
+    live_s: float = 0.0
+    """The length of the batches that `Periods` has added to it."""
     geometry: Geometry = MILAGRO
 
     @property
@@ -56,6 +58,7 @@ class Periods:
             total += getattr(digest.sums, name)
         period.masked[list(digest.masked)] = True
         period.events += len(digest.events)
+        period.live_s += live_s(digest)
         due = ends_period(digest.start_gps_ns, digest.stop_gps_ns)
         if not (due and period.events >= FEWEST_EVENTS):
             return None
