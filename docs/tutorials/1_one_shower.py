@@ -5,7 +5,8 @@
 # and those that enter the pond make Cherenkov light. Here you follow one such shower through the
 # detector, and then find its direction yourself.
 #
-# Throw some 10 TeV gamma rays close to the middle of the pond, 30° from the zenith.
+# *Throw*, that is simulate, some 10 TeV gamma rays close to the middle of the pond, 30° from the
+# zenith.
 
 # %%
 import matplotlib.pyplot as plt
@@ -30,9 +31,10 @@ print(event)
 # %% [markdown]
 # ## Particles
 #
-# Most of what lands is photons, which is why a pond sees more than an array of thin counters: water
-# turns them into electrons. The particles crowd about the *core*, where the shower's axis meets the
-# ground. Their arrival times form a tilted front, since the shower comes in at an angle.
+# Most of what lands is photons, which is why a pond sees more than an array of thin counters: in
+# water, photons give their energy to electrons and positrons, which make light. The particles crowd
+# about the *core*, where the shower's axis meets the ground. Their arrival times form a tilted
+# front, since the shower comes in at an angle.
 
 # %%
 particles = event.particles
@@ -54,9 +56,9 @@ plt.show()
 # %% [markdown]
 # ## Edges
 #
-# The detector knows nothing of particles. Each photomultiplier (PMT) feeds two discriminators, and
-# a time-to-digital converter (TDC) records when their merged signal goes up and down. That is all
-# the raw data there are.
+# The detector knows nothing of particles. Each photomultiplier (PMT) feeds two *discriminators*,
+# which are on while its pulse is over a low and a high threshold. A time-to-digital converter (TDC)
+# records when their merged signal goes up or down. These *edges* are all that a PMT reports.
 #
 # A small pulse crosses only the low threshold, and gives two edges. A large one also crosses the
 # high threshold, which cuts a notch into the signal: four edges. The longer a pulse stays over a
@@ -143,10 +145,11 @@ theirs = table["angle_error_deg"].value
 print(f"Median error: {np.median(mine):.2f}° for yours, {np.nanmedian(theirs):.2f}° for theirs")
 
 # %% [markdown]
-# The observatory's does better, and the first shower's hits, set against its true plane, say why.
-# The front is not flat. Far from the core it lags, and a PMT that catches few photons tends to
-# catch late ones. A plane through one flank of such a cone is tilted. The reconstruction therefore
-# finds the core first, corrects each time for its distance and charge, and trusts bright hits most.
+# The observatory's fit does better. To see why, plot how far the first shower's hits lag behind its
+# true plane. The front is a shallow cone: far from the core it is late, and a PMT that catches few
+# photons tends to catch late ones. A plane through one flank of such a cone is tilted. The
+# reconstruction therefore finds the core first, corrects each time for its distance and charge, and
+# trusts bright hits most.
 
 # %%
 core_x_m, core_y_m = event.truth["core_x_m"], event.truth["core_y_m"]

@@ -1,16 +1,17 @@
 # %% [markdown]
 # # Choose a trigger threshold
 #
-# The pond is read out whenever enough top-layer PMTs fire within a short window. A low threshold
-# catches small showers, and so gamma rays of low energy. It also floods the computers with
-# events too small to point anywhere, and with some that are no showers at all. Here you measure
-# both sides of that bargain.
+# The pond is read out whenever enough photomultipliers (PMTs) of the top layer fire within a short
+# window. A low threshold catches small showers, and so gamma rays of low energy. It also floods the
+# computers with events too small to point anywhere, and with some that are no showers at all. Here
+# you measure both sides of that bargain.
 #
 # ## What it costs
 #
-# Take a short shift at each of a few thresholds. Real gamma rays are far too rare to study in
-# seconds, so add a bright glow of them with the Crab Nebula's spectrum. The simulation's truth
-# tells afterwards what made each trigger. Each run goes into a new folder under `runs/`.
+# A *shift* runs the whole observatory and records its data as a *run*. Take a short one at each of
+# a few thresholds. Real gamma rays are far too rare to study in seconds, so add a bright glow of
+# them with the Crab Nebula's spectrum. The simulation's truth tells afterwards what made each
+# trigger. Each run goes into a new folder under `runs/`.
 
 # %%
 import matplotlib.pyplot as plt
@@ -65,16 +66,17 @@ plt.show()
 
 # %% [markdown]
 # The rate falls steeply with the threshold, because small showers are so much more common than
-# large ones. Below about 30 PMTs, showers are not even the main cause. A single muon from near the
-# horizon runs a long way among the PMTs, and lights dozens. Lower still, unrelated particles and
-# dark pulses coincide by chance. The gamma rays that a higher threshold loses are mostly those of
-# low energy.
+# large ones. At the lowest threshold, showers are not even the main cause. A single muon from near
+# the horizon runs a long way among the PMTs, and lights dozens. At such a threshold, unrelated
+# particles and the PMTs' own noise also coincide by chance. The gamma rays that a higher threshold
+# loses are mostly those of low energy.
 #
 # ## What it buys
 #
-# A detector's *trigger area* is the area that would catch as many showers if it caught every one.
-# To measure it, throw showers over a disc much larger than the pond, and count. It can exceed the
-# pond's own area: a large shower triggers from well outside.
+# A detector's *trigger area* is the size of a perfect detector that would trigger as often: one
+# that catches every shower that lands on it, and no other. To measure it, throw showers over a disc
+# much larger than the pond, and multiply the disc's area by the share that trigger. The result can
+# exceed the pond's own area: a large shower triggers from well outside.
 
 # %%
 ENERGIES_TEV = [0.3, 1, 3, 10]
@@ -107,9 +109,10 @@ plt.show()
 # ## What it is worth
 #
 # A weak source's significance is its signal over the square root of the background, both counted in
-# a small bin about the source. The signal goes as the rate of gamma rays that pass the cuts and are
-# reconstructed within the bin. The background goes as the rate of all else that passes the cuts,
-# times the bin's area. Small events point badly, so each threshold should get its own best bin.
+# a small bin about the source. The *cuts* select events that are well fitted and look like gamma
+# rays. The signal goes as the rate of gamma rays that pass them and are reconstructed within the
+# bin. The background goes as the rate of all else that passes the cuts, times the bin's area. Small
+# events point badly, so each threshold should get its own best bin.
 
 # %%
 radii_deg = np.arange(0.4, 2.5, 0.1)
@@ -132,7 +135,8 @@ print(choices)
 # The last column is relative to a threshold of 60, and runs this short leave it uncertain by about
 # a tenth. For a spectrum like the Crab's it changes far less than the rate does: the many small
 # events add as much background as signal. A low threshold pays for sources that have only low
-# energies to offer, such as distant gamma-ray bursts, whose harder photons are absorbed on the way.
+# energies to offer, such as distant gamma-ray bursts, whose photons of higher energy are absorbed
+# on the way.
 #
 # ## Exercises
 #

@@ -3,8 +3,8 @@
 #
 # The *core* is where a shower's axis meets the ground. The standard reconstruction puts it at the
 # centroid of the top layer's light; or, if the rim of the pond is the brighter part, at a fixed
-# distance outside. Here you write a better finder, put it into the chain, and measure what it
-# gains.
+# distance outside. Here you write a better finder, put it into the reconstruction, and measure what
+# it gains.
 #
 # ## How good is the standard one?
 
@@ -30,7 +30,8 @@ def core_errors_m(sample):
 print(f"Median error on the pond: {np.nanmedian(core_errors_m(sample)[on_pond(sample)]):.1f} m")
 
 # %% [markdown]
-# That is several times the distance between two PMTs. Look at a large event that it gets wrong.
+# That is several times the distance between neighbouring photomultipliers (PMTs). Look at a large
+# event that the standard finder gets wrong.
 
 # %%
 table = sample.table()
@@ -51,8 +52,8 @@ plt.show()
 # `cores`, with one for each event. `hits.row` says which event a hit belongs to. No stage can see
 # the truth.
 #
-# This one starts from the brightest patch, and climbs to the centroid of the light close by. Where
-# no patch stands out, the core is probably off the pond, and the standard answer stays.
+# This one starts from the brightest patch, and takes the centroid of the light close by. Where no
+# patch stands out, the core is probably off the pond, and the standard answer stays.
 
 # %%
 PATCH_M = 5.0
@@ -124,9 +125,9 @@ for column in ("core_error_m", "angle_error_deg"):
 
 # %% [markdown]
 # On the pond, the cores are much better. Off it they are worse, since a chance clump of particles
-# passes for a patch; and that is where most triggers come from. Nor does the direction gain as much
-# as the core does. A better stage is not yet a better observatory until you have measured the
-# figure that you care about.
+# passes for a patch. That matters, because most showers that trigger land off the pond. Nor does
+# the direction gain as much as the core does. A better stage is not yet a better observatory until
+# you have measured the figure that you care about.
 #
 # The same call works on a recorded run:
 # `milagro.replay("night", stages={"core": find_bright_patch})`.

@@ -10,8 +10,8 @@
 # The Moon is half a degree across, and the detector blurs it over several times that, so the
 # deficit is a few per cent at most. Seeing it takes nights. The scenario `moon-shadow` simulates
 # only the sky near the Moon, and *fast fidelity* draws reconstructed events from the detector's
-# measured response instead of following every photon. It also drops the gamma/hadron cut, as the
-# shadow is in the hadrons.
+# measured response instead of following every photon. The scenario also drops the cut that rejects
+# cosmic rays in favour of gamma rays, since here the cosmic rays are the signal.
 
 # %%
 import matplotlib.pyplot as plt
@@ -42,8 +42,8 @@ plt.show()
 #
 # The detector's acceptance is fixed to the ground, and the sky drifts through it. So the events
 # seen in a direction before and after the Moon passed say how many to expect while it was there.
-# That is *direct integration*, and `analyse_sky` does it. U is the count's distance from the
-# background, in standard deviations.
+# That is *direct integration*, and `analyse_sky` does it. U is the count minus the background, in
+# standard deviations, so a shadow has a negative U.
 
 # %%
 moon = milagro.analyse_sky(run, "moon")
@@ -56,12 +56,13 @@ plt.show()
 
 # %% [markdown]
 # In the raw counts you can hardly see anything. Summed over a bin and set against the background,
-# the shadow is the map's deepest spot, though chance alone makes others of ±3. And it is not quite
-# where the Moon is: it lies to the west.
+# the shadow is the map's deepest spot, though chance alone makes lesser dips and peaks all over it.
+# And it is not quite where the Moon is: it lies to the west.
 #
 # Cosmic rays are positively charged, and the Earth's magnetic field bends them on their way from
-# the Moon's distance. From overhead the angle is about 1.2° × *Z* / (*E* / TeV). The offset
-# therefore measures the energy of the cosmic rays that trigger the pond, and their charge's sign.
+# the Moon's distance. From overhead the angle is about 1.2° × *Z* / (*E* / TeV), for a nucleus of
+# charge *Z* and energy *E*. The offset therefore measures the energy of the cosmic rays that
+# trigger the pond, and their charge's sign.
 
 # %%
 deepest = moon.map.lowest()
@@ -93,10 +94,11 @@ moon.plot(growth, "growth")
 plt.show()
 
 # %% [markdown]
-# The deficit climbs, but even the widest circle holds only about half of what the Moon blocks. The
-# rest is spread further out: particles of low energy are bent by degrees, and small events point
-# badly. The points share their events, so they wander together. On the right, U at the Moon's own
-# place grows as the square root of the exposure, as a real signal's must.
+# The deficit climbs, but even the widest circle holds only part of what the Moon blocks. The rest
+# is spread further out: particles of low energy are bent by degrees, and small events point badly.
+# Each circle contains the smaller ones, so the points' errors are not independent. On the right, U
+# at the Moon's own place falls as the exposure grows. Apart from chance, a real signal's U goes as
+# the square root of the exposure.
 #
 # ## Exercises
 #

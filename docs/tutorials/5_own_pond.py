@@ -1,9 +1,9 @@
 # %% [markdown]
 # # Design your own pond
 #
-# You have money for 450 PMTs in the top layer and some 270 in the bottom one, and water is cheap.
-# Should they sit close together in a small pond, or far apart in a large one? Here you lay out
-# three ponds, and let the showers decide.
+# You have money for 441 photomultipliers (PMTs) in the top layer and 256 in the bottom one, and
+# water is cheap. Should they sit close together in a small pond, or far apart in a large one? Here
+# you lay out three ponds, and let the showers decide.
 #
 # ## A layout is a table
 #
@@ -38,8 +38,8 @@ def design(pitch_m):
 ponds = {pitch_m: design(pitch_m) for pitch_m in (1.5, 3.0, 6.0)}
 
 # %% [markdown]
-# The simulation and the reconstruction both take the pond from the settings. Throw the same showers
-# at each.
+# The simulation and the reconstruction both take the pond from the settings. Throw a few 10 TeV
+# gamma rays at each, and look at the largest event.
 
 # %%
 fig, axes = plt.subplots(1, 3, figsize=(14, 4), layout="constrained")
@@ -80,15 +80,16 @@ plt.show()
 
 # %% [markdown]
 # The large pond points better, since a plane's tilt is better fixed over a longer baseline, and
-# more cores land where they can be seen. The area changes far less than the water does. A particle
-# lights only a few metres around itself, so between distant PMTs much of a shower is wasted; while
-# close ones see the same particle several times over.
+# more cores land where they can be seen. The trigger area changes far less than the pond's own area
+# does. A particle lights only a few metres around itself, so between distant PMTs much of a shower
+# is wasted, while PMTs close together see the same particle several times over.
 #
 # ## Switch it on
 #
-# Showers of your own choosing leave out the real background. A shift has it all, and the run keeps
-# a copy of the layout. Without `speed` it would be over before you could watch; try it with
-# `duration="5min", speed=1, http="127.0.0.1:8723"`, and open that address.
+# Showers of your own choosing leave out the real background. A shift has the cosmic rays, lone
+# muons and noise, and its run keeps a copy of the layout. This one goes as fast as it can. To watch
+# one on the dashboard, pass `duration="5min", speed=1, http="127.0.0.1:8723"`, and open that
+# address.
 
 # %%
 run = milagro.take_shift(ponds[6.0], duration=3)
