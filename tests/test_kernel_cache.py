@@ -6,6 +6,7 @@ from pathlib import Path
 from types import ModuleType
 
 import numba
+import numpy as np
 import pytest
 
 import milagro
@@ -124,6 +125,26 @@ def test_a_damaged_entry_is_compiled_again(environment):
     again = kernel_with(HELPERS)
     assert again(10.0) == 26
     assert not again.stats.cache_hits
+
+
+def test_a_kernel_is_claimed_only_while_it_is_compiled(environment):
+    total, other, types = kernel_with(HELPERS), kernel_with(HELPERS), (numba.float64,)
+    seen, save = [], total._cache.save_overload
+
+    def watched_save(*arguments):
+        seen.append((other._cache.is_being_made(types), other._cache.holds(types)))
+        save(*arguments)
+
+    total._cache.save_overload = watched_save
+    assert total(10.0) == 26
+    assert seen == [(True, False)]
+    assert other._cache.holds(types) and not other._cache.is_being_made(types)
+
+
+def test_a_function_first_compiled_for_a_kernel_can_still_be_called_from_python(environment):
+    names = {"__name__": "stage", "own": numba.njit(lambda x: np.zeros(3).sum() + 2 * x)}
+    exec("from milagro.kernels import kernel\n@kernel\ndef total(x): return own(x)", names)
+    assert names["total"](2.0) == names["own"](2.0) == 4
 
 
 def test_a_kernel_that_holds_an_address_is_not_kept(environment):

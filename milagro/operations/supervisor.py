@@ -198,7 +198,7 @@ class Supervisor:
     def _why_not_started(self) -> str:
         if self._stream.outside_source or (self._stream.recorder and not self._stream.workers):
             return f"Waiting for roles to join at {self._stream.recorder}"
-        return "Warming up. The first run compiles the kernels, which can take two minutes."
+        return "Warming up. The first run compiles the kernels, which can take a minute."
 
     async def _replace(self, child: Child) -> None:
         if child.role == "recorder" or child.status == ABORTED:

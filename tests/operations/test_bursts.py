@@ -4,7 +4,7 @@ import json
 import os
 import signal
 import subprocess
-from urllib.request import urlopen
+from urllib.request import ProxyHandler, build_opener
 
 import msgpack
 import pytest
@@ -49,7 +49,7 @@ def shift(tmp_path_factory):
         run.until(lambda status: status.search.alerts == 2)
         now_s = run.until(lambda status: True).seconds.emulated
         run.until(lambda status: status.search.searched_s > now_s + 5)
-        with urlopen(f"http://{run.address}/metrics") as answer:
+        with build_opener(ProxyHandler({})).open(f"http://{run.address}/metrics") as answer:
             metrics = answer.read().decode()
         run.do("stop")
         run.finish()

@@ -24,6 +24,7 @@ def test_empty_sky_never_shows_a_source(name, trials):
     results = [measure(*field.draw(random), field.radius_deg) for _ in range(trials)]
     measured = [result for result in results if result.u is not None]
     print(f"{name}: U {np.round([result.u for result in measured], 1)}")
+    assert measured or name not in MEASURABLE
     for result in measured:
         assert abs(result.u) < 3.8
         assert result.n_background == pytest.approx(field.n_background, abs=3.5 * result.sigma)
