@@ -69,6 +69,8 @@ HELD_OUT = (
     HeldOut(AirRun("iron", "20", "10", 12, 903), 380, 30),
 )
 ROUNDS = 4
+REPEATS = 5
+"""The light of each throw meets so many sets of stray muons and noise, which costs no Geant4."""
 LEAST_MEV = 600
 """Less than this in the pond gives under 100 photoelectrons in both layers, and is not followed."""
 
@@ -119,8 +121,10 @@ def _seen(prefix: Path, folder: Path, held: HeldOut) -> Iterator[tuple[RawEvents
     for turn in range(ROUNDS):
         for light, truth in light_of(prefix, folder, held, turn):
             at_ns = np.zeros(len(truth), np.int64)
-            raw, fired = observe_light(light, at_ns, hardware, settings.trigger, bank)
-            yield raw, replace(truth, event=truth.event + turn * held.n_throws)[fired]
+            for repeat in range(REPEATS):
+                again = replace(light, seed=light.seed + np.uint64(repeat))
+                raw, fired = observe_light(again, at_ns, hardware, settings.trigger, bank)
+                yield raw, replace(truth, event=truth.event + turn * held.n_throws)[fired]
 
 
 def _rounded(found: figures.Figures) -> dict[str, list[float]]:
@@ -136,6 +140,7 @@ def main(prefix: Path, folder: Path) -> None:
     for held in HELD_OUT:
         n_throws = ROUNDS * held.n_throws
         exposed = chains.expose(held.beam, held.run.count, n_throws, _seen(prefix, folder, held))
+        exposed = exposed._replace(repeats=REPEATS)
         ground = ground_of(list(read_showers(held.run.path(folder))))
         exposures.append(exposed)
         beams.append(
@@ -143,7 +148,7 @@ def main(prefix: Path, folder: Path) -> None:
                 "beam": held.beam._asdict(),
                 "showers": held.run.count,
                 "throws": n_throws,
-                "triggers": len(exposed.triggers["thesis"]),
+                "triggers": len(exposed.triggers["thesis"]) // REPEATS,
                 "figures": _rounded(figures.ground_figures(ground) | figures.beam_figures(exposed)),
             }
         )

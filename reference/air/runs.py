@@ -26,6 +26,8 @@ FITTED = (
     *(AirRun("proton", "0.05:1", "0:60", 750, seed) for seed in (102, 106)),
     *(AirRun("proton", "1:10", "0:60", 100, seed) for seed in (101, 103, 105, 108)),
     AirRun("proton", "3:15", "0:35", 60, 109),
+    AirRun("proton", "1.5:15", "33:56", 320, 113),
+    AirRun("proton", "4:30", "0:33", 70, 114),
     *(AirRun("proton", "10:90", "0:60", 12, seed) for seed in (104, 107)),
     *(AirRun("gamma", "0.05:1", "0:60", 350, seed) for seed in (202, 205)),
     AirRun("gamma", "0.1:1", "0:30", 1600, 209),

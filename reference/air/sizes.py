@@ -45,11 +45,16 @@ class SizeLaw(NamedTuple):
     soft_ln_spread: float
     """These three act only below about `SOFT_TEV`, so that the many small showers there do not
     bend the law where triggers come from."""
+    old_ln_scale: float
+    old_ln_spread: float
+    old_ln_jitter: float
+    """These three act by `_age`. A proton's shower dies out more evenly than one cascade would."""
 
     def ln_size(self, ln_energy: np.ndarray, slant_g_cm2: np.ndarray, z: np.ndarray) -> np.ndarray:
         """Of the cascade, without its jitter, for a shift whose normal score is z."""
         soft = 1 / (1 + np.exp(ln_energy) / SOFT_TEV)
         ln_spread = self.ln_shift_spread + self.ln_shift_spread_slope * ln_energy
+        ln_spread = ln_spread + self.old_ln_spread * _age(slant_g_cm2)
         shift = self.shift + self.shift_slope * ln_energy + self.soft_shift * soft
         shift = (
             shift
@@ -58,14 +63,21 @@ class SizeLaw(NamedTuple):
         t = np.maximum((slant_g_cm2 / RADIATION_LENGTH_G_CM2 - shift) * self.stretch, 0.3)
         y = ln_energy - np.log(CRITICAL_TEV)
         greisen = np.log(0.31 / np.sqrt(y)) + t * (1 - 1.5 * np.log(3 * t / (t + 2 * y)))
-        return self.ln_scale + self.ln_scale_slope * ln_energy + self.soft_ln_scale * soft + greisen
+        ln_scale = self.ln_scale + self.ln_scale_slope * ln_energy + self.soft_ln_scale * soft
+        return ln_scale + self.old_ln_scale * _age(slant_g_cm2) * (1 - soft) + greisen
 
     def halo(self, ln_energy: np.ndarray, slant_g_cm2: np.ndarray) -> np.ndarray:
         weakness = np.log1p(WEAK_TEV * np.exp(-ln_energy))
         return np.exp(self.ln_halo + 0.9 * ln_energy - weakness - (slant_g_cm2 - 750) / 500)
 
-    def jitter(self, ln_energy: np.ndarray) -> np.ndarray:
-        return np.exp(self.ln_jitter + self.ln_jitter_slope * ln_energy)
+    def jitter(self, ln_energy: np.ndarray, slant_g_cm2: np.ndarray) -> np.ndarray:
+        ln_jitter = self.ln_jitter + self.ln_jitter_slope * ln_energy
+        return np.exp(np.minimum(ln_jitter + self.old_ln_jitter * _age(slant_g_cm2), 1))
+
+
+def _age(slant_g_cm2: np.ndarray) -> np.ndarray:
+    """0 overhead; it levels off at 1 toward the greatest depth that is fitted."""
+    return np.tanh(np.maximum(slant_g_cm2 - 750, 0) / 400)
 
 
 class Expectation(NamedTuple):
@@ -80,13 +92,13 @@ class Expectation(NamedTuple):
 # Greisen's own dependence on energy is right for gamma rays. A proton's maximum moves deeper more
 # slowly, the share of its energy in electrons and photons grows, and its fluctuations shrink.
 GAMMAS = Expectation(
-    SizeLaw(1.6, 0, 1, 1, 0, 0.5, 0, 0.25, -1.6, -0.15, -1, 0, 0, 0),
-    SizeLaw(1, 0.01, 0.1, 3, 0.02, 1, 0.02, 0.1, 0.3, 0.03, 1, 0.2, 0.5, 0.1),
+    SizeLaw(1.6, 0, 1, 1, 0, 0.5, 0, 0.25, -1.6, -0.15, -1, 0, 0, 0, 0, 0, 0),
+    SizeLaw(1, 0.01, 0.1, 3, 0.02, 1, 0.02, 0.1, 0.3, 0.03, 1, 0.2, 0.5, 0.1, 0.1, 0.05, 0.1),
     1e6,
 )
 PROTONS = Expectation(
-    SizeLaw(0.8, 0.1, 0.7, -6, -0.5, 1, -0.04, 0.3, -0.7, -0.15, 3, 0, 0, 0),
-    SizeLaw(0.25, 0.04, 0.2, 3, 0.15, 1, 0.02, 0.08, 0.5, 0.03, 1, 1, 3, 0.5),
+    SizeLaw(0.8, 0.1, 0.7, -6, -0.5, 1, -0.04, 0.3, -0.7, -0.15, 3, 0, 0, 0, 0, 0, 0),
+    SizeLaw(0.25, 0.04, 0.2, 3, 0.15, 1, 0.02, 0.08, 0.5, 0.03, 1, 1, 3, 0.5, 0.5, 0.3, 0.5),
     6000,
 )
 
@@ -100,7 +112,7 @@ def _ln_sizes(
     wobble: np.ndarray,
 ) -> np.ndarray:
     """For the normal scores of the shift and of the jitter."""
-    jitter = law.jitter(np.maximum(ln_energy, LN_ENERGIES[0]))
+    jitter = law.jitter(np.maximum(ln_energy, LN_ENERGIES[0]), slant_g_cm2)
     cascade = np.exp(law.ln_size(ln_energy, slant_g_cm2, z)) * np.exp(jitter * wobble)
     bounded = cascade / (1 + cascade / (expected.most_per_tev * np.exp(ln_energy)))
     return np.log(bounded + law.halo(ln_energy, slant_g_cm2) * np.exp(HALO_JITTER * wobble))

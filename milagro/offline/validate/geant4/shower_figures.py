@@ -63,10 +63,12 @@ class Exposed(NamedTuple):
     n_throws: int
     triggers: Mapping[str, Triggers]
     """By chain."""
+    repeats: int = 1
+    """How often each throw went through the electronics."""
 
     @property
     def m2_per_trigger(self) -> float:
-        return math.pi * self.beam.core_radius_m**2 / self.n_throws
+        return math.pi * self.beam.core_radius_m**2 / (self.n_throws * self.repeats)
 
 
 class BothChains:
@@ -119,11 +121,13 @@ def ground_figures(ground: Ground) -> Figures:
 
 
 def beam_figures(exposed: Exposed) -> Figures:
+    least = LEAST_COUNTED * exposed.repeats
+
     def figures(weights: Sequence[np.ndarray]) -> dict[str, float]:
         weight = weights[0][exposed.triggers["thesis"].shower] * exposed.m2_per_trigger
-        found = {"trigger area": weight.sum()} if len(weight) >= LEAST_COUNTED else {}
+        found = {"trigger area": weight.sum()} if len(weight) >= least else {}
         for name, triggers in exposed.triggers.items():
-            found |= _of_chain(name, triggers, weight)
+            found |= _of_chain(name, triggers, weight, least)
         return found
 
     return _with_errors(figures, [exposed.n_showers])
@@ -177,13 +181,15 @@ def spectrum_figures(beams: Sequence[Exposed]) -> dict[str, Figures]:
     return by_primary
 
 
-def _of_chain(name: str, t: Triggers, weight: np.ndarray) -> dict[str, float]:
+def _of_chain(
+    name: str, t: Triggers, weight: np.ndarray, least: int = LEAST_COUNTED
+) -> dict[str, float]:
     found, fitted = {}, weight * t.fitted
-    if t.fitted.sum() >= LEAST_COUNTED:
+    if t.fitted.sum() >= least:
         found["resolution"] = weighted_median(t.error_deg, fitted) / MEDIAN_PER_SIGMA
         found["share kept"] = weight @ t.selected / (fitted.sum() or math.nan)
     for where, chosen in (("on", t.on_pond), ("off", ~t.on_pond)):
-        if (t.fitted & chosen).sum() >= LEAST_COUNTED:
+        if (t.fitted & chosen).sum() >= least:
             found[f"core error {where} the pond"] = weighted_median(t.core_error_m, fitted * chosen)
     return {f"{name} {what}": value for what, value in found.items()}
 
