@@ -25,6 +25,8 @@ LEAST_SPLIT, MOST_SPLIT = 150, 12_000
 """Smaller showers are not split into sub-showers; larger ones are split on so many particles."""
 LEAST_SAMPLES, MOST_SAMPLES = 60, 1024
 """Of particles that stand for one ring."""
+MOST_FROM_ONE = 1000
+"""Samples from one shower. A few large ones would lend their hardest particles to all the small."""
 LEAN_WITHIN_M = 60.0
 PURE_PER_MUON = 30
 """A sub-shower with so many particles for each muon of its shower is taken for a gamma ray's."""
@@ -101,6 +103,7 @@ def fit_soft(
         youth = np.minimum(parts.ln_width, parts.share @ parts.ln_width)
         slopes.append(_lean_of_main_part(shower, rows[part == parts.share.argmax()], parts))
         typical = _components(shower, parts, family)[part] == family
+        typical[MOST_FROM_ONE:] = False
         kept, centre_m = rows[typical], parts.centre_m[part[typical]]
         samples.append(_samples(shower, kept, centre_m, youth[part[typical]]))
         levers_m2.append(((shower.place_m[kept] - centre_m) * centre_m.conj()).real)

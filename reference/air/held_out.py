@@ -67,6 +67,9 @@ HELD_OUT = (
     HeldOut(AirRun("proton", "30", "30", 16, 901), 440, 18),
     HeldOut(AirRun("helium", "4", "20", 120, 931), 250, 8),
     HeldOut(AirRun("iron", "20", "10", 12, 903), 380, 30),
+    # These were first compared with the finished showers.
+    HeldOut(AirRun("gamma", "2", "33", 200, 917), 160, 10),
+    HeldOut(AirRun("proton", "2.5", "35", 250, 927), 200, 10),
 )
 ROUNDS = 4
 REPEATS = 5
