@@ -29,23 +29,31 @@ _SAMPLE = "milagro.sim_detector.pond."
 
 @contextmanager
 def compiled_ahead(settings: Settings) -> Iterator[Callable[[], None]]:
-    """Other processes fill the cache until the block ends. It is given a way to wait for them."""
+    """Other processes fill the cache until the block ends.
+
+    The block is given a function that lends them a hand, and returns when they are done.
+    """
     listed = first_kernels()
     pids: list[int] = []
 
-    def wait() -> None:
+    def finish() -> None:
+        _compile(listed[::-1] if pids else [])
         while pids:
             os.waitpid(pids[-1], 0)
             pids.pop()
 
+    collecting = gc.isenabled()
     try:
         if _would_gain(settings, listed):
-            n = min(usable_cores(), _MOST_PROCESSES)
+            gc.disable()  # compiling makes millions of objects, and keeps most
+            n = min(usable_cores(), _MOST_PROCESSES) - 1
             for first in (k * len(listed) // n for k in range(n)):
                 with suppress(OSError):  # no more processes are allowed
-                    pids.append(os.fork() or _compile_all(listed[first:] + listed[:first]))
-        yield wait
+                    pids.append(os.fork() or _compile_and_exit(listed[first:] + listed[:first]))
+        yield finish
     finally:
+        if collecting:
+            gc.enable()
         for pid in pids:
             os.kill(pid, signal.SIGKILL)
             os.waitpid(pid, 0)
@@ -67,15 +75,17 @@ def _found(entry: Listed) -> tuple[Any, tuple]:
     return resolve_name(entry.kernel), tuple(map(described, entry.types))
 
 
-def _compile_all(listed: Sequence[Listed]) -> NoReturn:
+def _compile(listed: Sequence[Listed]) -> None:
+    for entry in listed:
+        with suppress(Exception):  # whoever calls the kernel will say what is wrong
+            kernel, types = _found(entry)
+            if not (kernel._cache.holds(types) or kernel._cache.is_being_made(types)):
+                kernel.compile(types)
+
+
+def _compile_and_exit(listed: Sequence[Listed]) -> NoReturn:
     try:
         signal_when_orphaned(signal.SIGKILL)
-        gc.disable()
-        os.nice(5)  # the parent has the pond to trace, which all else waits for
-        for entry in listed:
-            with suppress(Exception):  # whoever calls the kernel will say what is wrong
-                kernel, types = _found(entry)
-                if not (kernel._cache.holds(types) or kernel._cache.is_being_made(types)):
-                    kernel.compile(types)
+        _compile(listed)
     finally:
         os._exit(0)

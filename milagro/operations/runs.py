@@ -49,10 +49,10 @@ def take_shift(settings: Settings, out: Path | None = None, after: Run | None = 
     taken, calibration, logbook = Taken(), None, b""
     for number in itertools.count():
         _check(settings, out)
-        with compiled_ahead(settings) as wait, first_start.shown():
+        with compiled_ahead(settings) as finish_compiling, first_start.shown():
             calibration = calibration or resolve_calibration(settings)
             emitter = None if settings.stream.outside_source else build_emitter(settings)
-            wait()
+            finish_compiling()
         task = Assignment("recorder", settings, out, calibration, emitter)
         earlier = carried_from(after, settings) if after else None
         # Reading a run starts threads, which a fork would lose.

@@ -22,6 +22,7 @@ MAX_BODY_BYTES = 2**27
 MAX_COLUMNS = 128
 
 _ENVELOPE = ("v", "kind", "run", "seq", "columns")
+_LAYOUT_KEYS = {"name", "dtype", "shape"}
 _SHAPE_RULE = "shape must be a list of one to four sizes"
 _DTYPES = {
     name: np.dtype(name)
@@ -140,7 +141,7 @@ def decode_header(packed: Any) -> tuple[Message, list[Layout]]:
     if not isinstance(header, dict):
         raise Malformed("the header must be a map")
     try:
-        check_depth(header)
+        check_depth(header | {"columns": _unusual(header.get("columns"))})
     except TooDeep as error:
         raise Malformed(f"the header: {error}") from None
     version, kind, run, seq, columns = [header.pop(name, None) for name in _ENVELOPE]
@@ -160,6 +161,13 @@ def decode_header(packed: Any) -> tuple[Message, list[Layout]]:
     if sum(layout.n_bytes for layout in layouts) > MAX_BODY_BYTES:
         raise Malformed(f"the columns are larger than {MAX_BODY_BYTES} bytes")
     return Message(kind, header, seq=seq, run=run), layouts
+
+
+def _unusual(columns: Any) -> Any:
+    """Leaves out the entries in which `_layout` will look at every value."""
+    if not isinstance(columns, list):
+        return columns
+    return [entry for entry in columns if type(entry) is not dict or entry.keys() != _LAYOUT_KEYS]
 
 
 def _layout(entry: Any) -> Layout:

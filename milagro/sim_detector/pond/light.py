@@ -1,6 +1,7 @@
 """Cherenkov light: from particles at the surface to photoelectrons in both layers."""
 
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
@@ -9,6 +10,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 from milagro.configs.geometry import Geometry
 from milagro.configs.sections.optics import OpticsSettings
+from milagro.cores import usable_cores
 from milagro.kernels import u64
 from milagro.kernels.borrowing import borrowed_kernel, borrowing
 from milagro.lanes import WIDTH
@@ -37,6 +39,8 @@ from milagro.sim_detector.pond.water import Water, water_of
 
 _STREAM = 1
 _PONDS_KEPT = 3
+_TRIALS = 200
+"""Particles for each entry in the tables of PMTs lit."""
 
 
 class _Tables(NamedTuple):
@@ -144,19 +148,21 @@ class Pond:
 
     @cached_property
     def _lit_tables(self) -> list[RegularGridInterpolator]:
-        bank, geometry, tables, n = load_bank(), self.geometry, [], 200
-        for kind in range(N_KINDS):
-            energies_mev, rng = bank.energy_mev[bank.kind == kind], np.random.default_rng(kind)
-            energy_mev, zenith_deg, _ = np.meshgrid(
-                energies_mev, ZENITHS_DEG, range(n), indexing="ij"
-            )
-            place_m = rng.choice(geometry.positions_m[geometry.is_top, :2], energy_mev.size)
-            place_m += rng.uniform(-0.5, 0.5, place_m.shape) * geometry.pitch_m
-            particles = lone_particles(kind, energy_mev.ravel(), zenith_deg.ravel(), place_m, rng)
-            n_lit, _ = self._light(particles, least_lit=geometry.n_top + 1)
-            lit = n_lit.reshape(energy_mev.shape).mean(axis=2)
-            tables.append(RegularGridInterpolator((np.log(energies_mev), ZENITHS_DEG), lit))
-        return tables
+        with ThreadPoolExecutor(usable_cores()) as pool:
+            return list(pool.map(self._lit_table, range(N_KINDS)))
+
+    def _lit_table(self, kind: int) -> RegularGridInterpolator:
+        bank, geometry, rng = load_bank(), self.geometry, np.random.default_rng(kind)
+        energies_mev = bank.energy_mev[bank.kind == kind]
+        energy_mev, zenith_deg, _ = np.meshgrid(
+            energies_mev, ZENITHS_DEG, range(_TRIALS), indexing="ij"
+        )
+        place_m = rng.choice(geometry.positions_m[geometry.is_top, :2], energy_mev.size)
+        place_m += rng.uniform(-0.5, 0.5, place_m.shape) * geometry.pitch_m
+        particles = lone_particles(kind, energy_mev.ravel(), zenith_deg.ravel(), place_m, rng)
+        n_lit, _ = self._light(particles, least_lit=geometry.n_top + 1)
+        lit = n_lit.reshape(energy_mev.shape).mean(axis=2)
+        return RegularGridInterpolator((np.log(energies_mev), ZENITHS_DEG), lit)
 
 
 def lone_particles(
