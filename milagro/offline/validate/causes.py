@@ -15,7 +15,7 @@ _CAUSES = {
     "unrecoverable": "the share rests on the edge finder's limits, which the thesis does not give",
     "sun_bin": "the thesis's own 1700 Hz and 10% passing would give 3.6 times its count",
 }
-_LOW_AREA = f"a quarter of the tuned rate is lone muons; and {_DIM_BOTTOM}"
+_LOW_AREA = f"over a fifth of the tuned rate is lone muons; and {_DIM_BOTTOM}"
 
 
 def likely_cause(figure: Figure) -> str:
