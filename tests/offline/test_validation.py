@@ -11,14 +11,8 @@ from milagro.offline.validate.geant4.agreement import Pair, summarise
 from milagro.offline.validate.geant4.shower_comparison import load_table, made_with, not_compared
 from milagro.offline.validate.study import TOO_FEW_EVENTS
 
-KNOWN_DISAGREEMENTS = {
-    "geant4_particles_in_default_top_pmts_lit",
-    "geant4_particles_in_default_late_top_photoelectrons",
-    "geant4_gamma_showers_trigger_area",
-    # These two lie at the edge, and fail with some seeds.
-    "geant4_gamma_showers_improved_core_error_on_the_pond",
-    "geant4_hadron_showers_improved_resolution",
-}
+# The manual lists these as the weakest. They disagree with some seeds.
+AT_THE_EDGE = ("proton of 5 TeV at 42°", "gamma of 2 TeV at 33°", "proton of 2.5 TeV at 35°")
 
 
 def run(out, capsys, **options):
@@ -37,7 +31,9 @@ def missed(figures):
 @pytest.mark.slow
 def test_quick_validation_disagrees_with_geant4_only_where_the_manual_says(tmp_path, capsys):
     code, figures = run(tmp_path / "v", capsys, quick=True, seed=11)
-    assert missed(figures) <= KNOWN_DISAGREEMENTS and code == bool(missed(figures))
+    assert code == bool(missed(figures))
+    for name in missed(figures):
+        assert all(case.startswith(AT_THE_EDGE) for case in figures[name]["remark"].split("; "))
     assert [name for name, f in figures.items() if f["basis"] == "tuned"] == ["trigger_rate"]
     assert figures["trigger_rate"]["in_range"]
     unlike = [f for f in figures.values() if f["basis"] != "geant4" and f["in_range"] is False]
