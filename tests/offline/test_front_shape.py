@@ -21,9 +21,13 @@ def test_known_front_is_recovered_whatever_each_events_time():
 
 
 def test_command_derives_the_shipped_corrections_again_on_another_seed(tmp_path):
-    corrections(out=tmp_path / "c.json", seed=5, duration="2s")
+    corrections(out=tmp_path / "c.json", seed=5, duration="6s")
     found, shipped = Corrections.load(tmp_path / "c.json"), Corrections.load("default")
-    np.testing.assert_allclose(found.sampling_ns, shipped.sampling_ns, atol=0.5)
+    # At a usual distance from the core. On the axis the delay is an extrapolation, and noisy.
+    delays_ns = (
+        np.add(c.sampling_ns, 30 * np.array(c.sampling_ns_per_m)) for c in (found, shipped)
+    )
+    np.testing.assert_allclose(*delays_ns, atol=0.4)
     np.testing.assert_allclose(found.sigma_ns, shipped.sigma_ns, rtol=0.25)
 
 

@@ -15,8 +15,8 @@ def fast(seconds, *overrides, config=None):
 
 @pytest.mark.parametrize("config", ["milagro", "gammas"])
 def test_fast_agrees_with_full_in_rate_zenith_distribution_and_point_spread(config):
-    full, quick = take_sample(load_settings(config), 12, "full"), fast(120, config=config)
-    assert len(quick.events) / 120 == pytest.approx(len(full.events) / 12, rel=0.04)
+    full, quick = take_sample(load_settings(config), 30, "full"), fast(120, config=config)
+    assert len(quick.events) / 120 == pytest.approx(len(full.events) / 30, rel=0.04)
     assert quick.events.selected.mean() == pytest.approx(full.events.selected.mean(), rel=0.08)
     levels = [10, 25, 50, 75, 90]
     zeniths = [

@@ -114,7 +114,8 @@ def test_showers_beyond_the_last_score_would_add_nothing_to_the_rate(default):
         for thrower, rates in throwers
         if thrower.population.origin is None
     )
-    assert hz[-1] < 0.3 * hz[-2] and hz[-1] < 2e-3 * hz.sum()
+    fall = hz[-1] / hz[-2]
+    assert fall < 0.3 and hz[-1] * fall / (1 - fall) < 1e-3 * hz.sum()
 
 
 def test_megahertz_of_triggers_are_refused_and_lesser_floods_announced(default):

@@ -152,13 +152,13 @@ def test_simd_look_up_finds_the_cells_of_the_plain_one():
 
 def test_showers_give_the_same_light_together_as_alone_however_much_it_is(pond):
     def bright(rows):
-        p = lone_particles(MUON, 1e5, 80, np.zeros((1500, 2)), np.random.default_rng(4))
+        p = lone_particles(MUON, 1e5, 80, np.zeros((2000, 2)), np.random.default_rng(4))
         columns = {name: values[rows] for name, values in p.columns().items() if name != "offsets"}
         return pond.illuminate(Particles(offsets=np.arange(len(columns["seed"]) + 1), **columns))[0]
 
     together = bright(slice(None))
     assert len(together.pmt) > 200_000  # more than the room that is made at first
-    np.testing.assert_equal(together[1490:].columns(), bright(slice(1490, None)).columns())
+    np.testing.assert_equal(together[1990:].columns(), bright(slice(1990, None)).columns())
 
 
 @pytest.mark.parametrize("dtype", [CELL, FOOTPRINT, LANDING])
