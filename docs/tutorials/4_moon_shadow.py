@@ -57,7 +57,8 @@ plt.show()
 # %% [markdown]
 # In the raw counts you can hardly see anything. Summed over a bin and set against the background,
 # the shadow is the map's deepest spot, though chance alone makes lesser dips and peaks all over it.
-# And it is not quite where the Moon is: it lies to the west.
+# Chance also moves that spot, by some tenths of a degree in five nights. Only in a longer exposure
+# does it settle, and then not quite where the Moon is, but about 0.4° to the west.
 #
 # Cosmic rays are positively charged, and the Earth's magnetic field bends them on their way from
 # the Moon's distance. From overhead the angle is about 1.2° × *Z* / (*E* / TeV), for a nucleus of
@@ -106,7 +107,7 @@ plt.show()
 #    that say about the detector's resolution? Why is the best U of many tries too good to quote?
 # 2. Keep only large events, with `set={"analysis.min_n_fit": 100}` in `take_shift`. Predict how the
 #    shadow's width and offset will change, then look.
-# 3. Which energy does the offset imply for protons? Antiprotons would cast a shadow to the east.
+# 3. Which energy does that offset imply for protons? Antiprotons would cast a shadow to the east.
 #    From `moon.map`, set an upper limit on their share of the cosmic rays.
 # 4. Take the run again with another `seed`, a few times. How well do five nights fix the offset?
 #    How long would it take to check the pointing to 0.05°?

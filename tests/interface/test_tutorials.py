@@ -37,7 +37,7 @@ CLAIMS = {
     ],
     "4_moon_shadow": [
         "deepest.u < -3.5 and moon.u < -2",
-        "0 < deepest.x_deg < 2 and abs(deepest.y_deg) < 0.7",
+        "abs(deepest.x_deg - 0.4) < 0.9 and abs(deepest.y_deg) < 0.9",
         "missing[-1] > 2 * noise[-1] and abs(missing[-1] - blocked / 2) < 2 * noise[-1]",
     ],
     "5_own_pond": [

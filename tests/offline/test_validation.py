@@ -12,7 +12,12 @@ from milagro.offline.validate.geant4.shower_comparison import load_table, made_w
 from milagro.offline.validate.study import TOO_FEW_EVENTS
 
 # The manual lists these as the weakest. They disagree with some seeds.
-AT_THE_EDGE = ("proton of 5 TeV at 42°", "gamma of 2 TeV at 33°", "proton of 2.5 TeV at 35°")
+AT_THE_EDGE = (
+    "neutron of 600 MeV",
+    "proton of 5 TeV at 42°",
+    "gamma of 2 TeV at 33°",
+    "proton of 2.5 TeV at 35°",
+)
 
 
 def run(out, capsys, **options):

@@ -14,11 +14,11 @@ from milagro.sim_detector.particles import ELECTRON, MUON, PHOTON, Particles
 from milagro.sim_detector.pond import lookups
 from milagro.sim_detector.pond.bank import Segments
 from milagro.sim_detector.pond.emission import Case
-from milagro.sim_detector.pond.faint import LANDING
-from milagro.sim_detector.pond.landings import Landings, trace
 from milagro.sim_detector.pond.light import Pond, lone_particles
 from milagro.sim_detector.pond.maps import CELL, FOOTPRINT, REACH_M
 from milagro.sim_detector.pond.planes import cell_at, planes_of
+from milagro.sim_detector.pond.tracing.faint import LANDING
+from milagro.sim_detector.pond.tracing.landings import Landings, trace
 from milagro.sim_detector.pond.water import mirrored_share, water_of
 
 OPTICS = {

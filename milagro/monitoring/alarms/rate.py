@@ -10,7 +10,7 @@ from milagro.monitoring.alarms.book import Finding
 from milagro.monitoring.periods import FEWEST_EVENTS, live_s
 
 EXCURSION = 0.2
-STANDARD_EXCURSION = 0.3
+STANDARD_EXCURSION = 0.25
 """How well the standard detector's rate is known."""
 SIGMAS = 5.0
 MEMORY_PERIODS = 150

@@ -14,7 +14,7 @@ from milagro.physics.constants import LIGHT_M_PER_NS
 from milagro.sim_detector.draws import branch, draw, exponential, normal, poisson
 from milagro.sim_detector.photoelectrons import Light
 
-PHOTONS_PER_FLASH = 4e7
+PHOTONS_PER_FLASH = 4.6e7
 """Out of a ball, with the filter open."""
 SIDE_ACCEPTANCE = 0.1
 """A cathode's dome shows above its baffle: its area from the side, over that from above."""

@@ -96,10 +96,9 @@ def emitted(
     along_m, cone_cosine = along * s.length_m[i], s.cone_cosine[i]
     place, direction = moved(start_m, heading, along_m), turned(heading, cone_cosine, azimuth)
     # The particle is as much faster than light in water as its cone says.
-    time_ns = (start_m.down + along_m * cone_cosine * f32(REFRACTIVE_INDEX)) * f32(
-        1 / LIGHT_M_PER_NS
-    )
-    return Photon(in_pond(place, spin, tilt), in_pond(direction, spin, tilt), time_ns + s.lag_ns[i])
+    light_path_m = start_m.down + along_m * cone_cosine * f32(REFRACTIVE_INDEX)
+    time_ns = light_path_m * f32(1 / LIGHT_M_PER_NS) + s.lag_ns[i]
+    return Photon(in_pond(place, spin, tilt), in_pond(direction, spin, tilt), time_ns)
 
 
 @borrowing

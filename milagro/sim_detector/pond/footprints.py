@@ -20,12 +20,17 @@ from milagro.cores import usable_cores
 from milagro.kernels.borrowing import borrowed_kernel
 from milagro.kernels.dependencies import digest
 from milagro.sim_detector.pond.bank import load_bank
-from milagro.sim_detector.pond.binning import MOST_CELLS, Canvas, draw_map
 from milagro.sim_detector.pond.emission import Case, cases, count_photons
-from milagro.sim_detector.pond.faint import LANDING, MOST_LISTED, equally_likely, list_evenly
-from milagro.sim_detector.pond.landings import Landings, trace
 from milagro.sim_detector.pond.maps import CELL, FOOTPRINT
-from milagro.sim_detector.pond.scattering import scattered_landings
+from milagro.sim_detector.pond.tracing.binning import MOST_CELLS, Canvas, draw_map
+from milagro.sim_detector.pond.tracing.faint import (
+    LANDING,
+    MOST_LISTED,
+    equally_likely,
+    list_evenly,
+)
+from milagro.sim_detector.pond.tracing.landings import Landings, trace
+from milagro.sim_detector.pond.tracing.scattering import scattered_landings
 from milagro.sim_detector.pond.water import Water, without_walls
 
 _MOST_FILES = 16
@@ -63,8 +68,8 @@ def footprints_at(depth_m: float, water: Water, photons_per_m: float, area_m2: f
 
 @cache
 def _digest_of_method() -> str:
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    return digest((load_bank(), _trace_unscattered, [path.read_bytes() for path in sources]))
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
+    return digest((load_bank(), _trace_unscattered, scattered_landings, sources))
 
 
 class _Room(NamedTuple):

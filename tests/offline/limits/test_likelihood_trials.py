@@ -37,6 +37,6 @@ def test_a_line_at_the_limit_comes_back_through_the_suns_shadow(name, share):
     recovered, u = np.mean([(each.flux / limit, each.u) for each in tests], axis=0)
     print(f"recovered {recovered:.3f}, U {u:.2f}, found {sum(each.u > 5 for each in tests)}")
     assert recovered == pytest.approx(share, abs=0.1)
-    assert u == pytest.approx(7, abs=0.6)
+    assert u == pytest.approx(7 * share, abs=0.6)
     one = tests[0]
     assert (one.profile_limit - one.flux) / one.error == pytest.approx(1.645, rel=0.15)

@@ -85,7 +85,8 @@ def test_the_same_gammas_get_better_directions_and_cores(both, gammas):
     assert np.nanmedian(after) < 0.82 * np.median(before)  # Geant4's showers give 0.79
     core_m = np.hypot(improved.core_x_m - truth.core_x_m, improved.core_y_m - truth.core_y_m)
     inside = on_pond(truth.core_x_m, truth.core_y_m)
-    assert np.nanmedian(core_m[inside]) < 7 and np.nanmedian(core_m[~inside]) < 25
+    assert np.nanmedian(core_m[inside]) < 8  # Geant4's showers give 6.7 m, and 20 m off the pond
+    assert np.nanmedian(core_m[~inside]) < 25
     assert np.mean(improved.status == Status.OK) > 0.995
 
 

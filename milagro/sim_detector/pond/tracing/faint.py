@@ -4,24 +4,11 @@ import numpy as np
 
 from milagro.kernels import u64
 from milagro.kernels.borrowing import borrowing
-from milagro.sim_detector.pond.landings import Landings
+from milagro.sim_detector.pond.tracing.landings import Landings
 from milagro.sim_detector.pond.water import NS_PER_M, Vector
 
-LANDING = np.dtype(
-    [
-        (name, "f4")
-        for name in (
-            "x_m",
-            "y_m",
-            "from_x_m",
-            "from_y_m",
-            "from_depth_m",
-            "from_ns",
-            "photons",
-            "_",
-        )
-    ]
-)
+_FIELDS = ("x_m", "y_m", "from_x_m", "from_y_m", "from_depth_m", "from_ns", "photons", "_")
+LANDING = np.dtype([(name, "f4") for name in _FIELDS])
 """A row of `Landings`, rounded off to half a line of the processor's cache."""
 MOST_LISTED = 512
 """For one cascade."""

@@ -6,7 +6,7 @@ from milagro.kernels import u64
 from milagro.kernels.borrowing import borrowed_kernel
 from milagro.sim_detector.draws import branch, draw
 from milagro.sim_detector.pond.emission import Case, photon_of, sample_photons
-from milagro.sim_detector.pond.faint import LANDING, write_landing
+from milagro.sim_detector.pond.tracing.faint import LANDING, write_landing
 from milagro.sim_detector.pond.water import (
     IN_FLIGHT,
     LOST,

@@ -12,7 +12,6 @@ import numpy as np
 from milagro.kernels import f32, u64
 from milagro.kernels.borrowing import borrowing, rowwise
 from milagro.sim_detector.pond.emission import Case
-from milagro.sim_detector.pond.landings import MOST_TRACED, Landings
 from milagro.sim_detector.pond.maps import (
     MOST_RINGS,
     NS_PER_DELAY,
@@ -22,6 +21,7 @@ from milagro.sim_detector.pond.maps import (
     cell_from_middle,
     zoom,
 )
+from milagro.sim_detector.pond.tracing.landings import MOST_TRACED, Landings
 from milagro.sim_detector.pond.water import NS_PER_M
 
 _SIDE = 2 * MOST_RINGS + 1
