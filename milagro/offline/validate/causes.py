@@ -1,6 +1,6 @@
 """Which of Milagro's figures the emulator was tuned to, and why it misses some of the others."""
 
-from milagro.offline.validate.estimates import Figure
+from milagro.offline.validate.compared_figure import Figure
 
 TUNED = ("trigger_rate",)
 _DIM_BOTTOM = (

@@ -15,7 +15,7 @@ from milagro.offline.sampling.estimates import (
     percentage,
     resolution,
 )
-from milagro.offline.validate.estimates import Figure
+from milagro.offline.validate.compared_figure import Figure
 from milagro.offline.validate.sample import Sample
 from milagro.online.edge_finder import Verdict
 from milagro.physics import thesis

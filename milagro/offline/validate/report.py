@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from milagro.offline.sampling.estimates import resolution
+from milagro.offline.validate.compared_figure import Figure
 from milagro.offline.validate.corsika_comparison import EDGES_M, Comparison
-from milagro.offline.validate.estimates import Figure
 from milagro.offline.validate.geant4.agreement import FROM_EQUAL, FROM_TOLERANCE, Pair
 from milagro.offline.validate.geant4.particle_comparison import POND_PREFIX
 from milagro.offline.validate.performance import N_FIT_BINS, bias_by_band

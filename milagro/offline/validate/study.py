@@ -9,8 +9,8 @@ from milagro.configs.sections.sources import SourceSettings
 from milagro.configs.settings import Settings
 from milagro.offline.sampling.samples import GAMMA_SKY, with_sky
 from milagro.offline.validate.causes import TUNED, likely_cause
+from milagro.offline.validate.compared_figure import Figure
 from milagro.offline.validate.corsika_comparison import Comparison, compare_with
-from milagro.offline.validate.estimates import Figure
 from milagro.offline.validate.geant4.agreement import Pair, summarise
 from milagro.offline.validate.geant4.particle_comparison import compare_particles
 from milagro.offline.validate.geant4.shower_comparison import compare_showers, not_compared

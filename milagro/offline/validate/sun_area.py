@@ -11,7 +11,7 @@ from milagro.offline.preparation.calibration_choice import resolve_calibration
 from milagro.offline.sampling.beam import expose
 from milagro.offline.sampling.estimates import Estimate
 from milagro.offline.sampling.samples import on_all_cores, pointing_errors_deg
-from milagro.offline.validate.estimates import Figure, Target
+from milagro.offline.validate.compared_figure import Figure, Target
 from milagro.online.chain import Chain
 from milagro.physics.thesis import FIRST_DAY, LAST_DAY
 from milagro.sky.astronomy.ephemeris import track

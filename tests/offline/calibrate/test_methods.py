@@ -6,7 +6,7 @@ from milagro.configs.calibration_validity import calibration_caveats
 from milagro.configs.reading.loading import load_settings
 from milagro.offline.calibrate.laser_run.curves import Curves, extrapolated
 from milagro.offline.calibrate.laser_run.two_way import fit_two_way
-from milagro.offline.calibrate.peaks import find_peaks
+from milagro.offline.calibrate.shower_run.peaks import find_peaks
 
 
 def test_a_two_way_fit_equals_plain_least_squares():

@@ -13,7 +13,7 @@ from milagro.configs.settings import Settings
 from milagro.daq.events import Status
 from milagro.daq.raw import RawEvents
 from milagro.offline.calibrate.laser_run.first_reading import Unfit
-from milagro.offline.calibrate.peaks import Peaks, find_peaks
+from milagro.offline.calibrate.shower_run.peaks import Peaks, find_peaks
 from milagro.online.chain import Chain
 
 PASSES = 3

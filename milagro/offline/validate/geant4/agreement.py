@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from milagro.offline.sampling.estimates import Estimate
-from milagro.offline.validate.estimates import Figure
+from milagro.offline.validate.compared_figure import Figure
 
 FROM_EQUAL, FROM_TOLERANCE = 3.0, 2.0
 """In statistical errors: a figure disagrees if it is so far from Geant4's, and so far outside the
