@@ -231,8 +231,9 @@ class _Loader:
 
     def exec_module(self, module: ModuleType) -> None:
         if self._today and self._today.loader:
-            module.__spec__, module.__loader__ = self._today, self._today.loader
             self._today.loader.exec_module(module)
+            # Not before: the first spec is what tells other threads to wait for this import.
+            module.__spec__, module.__loader__ = self._today, self._today.loader
         vars(module)["__getattr__"] = self._look_up
 
     def _look_up(self, name: str) -> Any:

@@ -46,3 +46,24 @@ print(len(events), loading.load_settings is load_settings)
     assert done.returncode == 0, done.stderr
     count, same = done.stdout.split()
     assert int(count) > 50 and same == "True"
+
+
+def test_a_thread_never_gets_a_listed_module_that_another_has_half_imported(tmp_path):
+    (tmp_path / "slow.py").write_text(
+        "import __main__\n__main__.other.start()\n__main__.other.join(0.2)\nWHOLE = True\n"
+    )
+    program = f"""
+import sys, threading
+import milagro.moved
+
+def use():
+    import milagro.slow
+    print(hasattr(sys.modules["milagro.slow"], "WHOLE"))
+
+milagro.__path__.append({str(tmp_path)!r})
+milagro.moved.NAMES["slow"] = {{}}
+other = threading.Thread(target=use)
+import milagro.slow
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout.split() == ["True"], done.stderr
