@@ -10,7 +10,14 @@ import pytest
 from milagro.control_room.archive.opened_run import OpenedRun
 from milagro.daq.run_directory import Run
 from tests.control_room.rooms import page_documents
-from tests.operations.shifts import MILAGRO, Shift, assert_same_results, settings
+from tests.operations.shifts import (
+    MILAGRO,
+    Shift,
+    assert_same_results,
+    log_of,
+    run_to_end,
+    settings,
+)
 
 EARLY_S, LATE_S = 2.5, 18
 FIGURES = ("time_gps_ns", "counts", "targets", "masked", "multiplicity", "alarms", "cut_flow")
@@ -116,3 +123,15 @@ def test_a_jump_ahead_does_not_wait_for_the_pipeline(night, tmp_path):
             subprocess.run([*MILAGRO, *words], check=True)
             then = opened.moment(opened.place(place)["time_s"]).figures["counts"]
             replay.until(lambda status, then=then: status.counts == then)
+
+
+def test_ctl_reads_a_time_of_day_as_utc_even_if_the_run_lasts_that_long(tmp_path):
+    early = ("--start", "2001-05-25 00:00:20", "--duration", "40", "--speed", "max")
+    run_to_end(
+        tmp_path / "early", "--fidelity", "fast", *early, *settings(stream__batch_events=100)
+    )
+    with Shift(tmp_path / "again", "--speed", "0.001", replay=tmp_path / "early") as replay:
+        replay.do("pause")
+        subprocess.run([*MILAGRO, "ctl", "seek", "00:00:30", "--http", replay.address], check=True)
+    (seek,) = (e for e in log_of(replay.out, "command") if e["details"]["action"] == "seek")
+    assert seek["details"]["to_s"] == pytest.approx(10)

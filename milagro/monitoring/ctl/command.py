@@ -98,11 +98,11 @@ def ctl(
 
 
 def _elapsed(client: Client, typed: str) -> str:
-    """What is no elapsed time within the run, the replay reads as a clock time or an event."""
+    """Only the replay can place an event, or say whether `20:21:05` is one of its clock times."""
     if (status := client.status()).mode != "replay":
         return typed
     with suppress(InputError):
-        if parse_duration(typed, allow_zero=True) <= status.duration_s:
+        if ":" not in typed and parse_duration(typed, allow_zero=True) <= status.duration_s:
             return typed
     # A seek stops at the end of the frame that reaches its time, so a little less is as good.
     return f"{max(client.place_s(status.run, typed) - 1e-6, 0):.6f}"
