@@ -142,7 +142,8 @@ class LiveRun:
         size = os.fstat(self._output.fileno()).st_size
         tail = os.pread(self._output.fileno(), _LAST_WORDS_BYTES, max(0, size - _LAST_WORDS_BYTES))
         lines = tail.decode(errors="replace").splitlines()
-        errors = [line.removeprefix("milagro: ") for line in lines if line.startswith("milagro: ")]
+        said = (line.removeprefix("milagro: ") for line in lines if line.startswith("milagro: "))
+        errors = [text for text in said if not text.startswith("note: ")]
         return (errors or lines or ["the run did not start"])[-1]
 
 

@@ -73,7 +73,8 @@ def _start(arguments: Sequence[str], output: BinaryIO) -> subprocess.Popen[bytes
 
 
 def _failure(status: int, lines: list[str], out: Path) -> Exception:
-    causes = [line.removeprefix(_PREFIX) for line in lines if line.startswith(_PREFIX)]
+    said = (line.removeprefix(_PREFIX) for line in lines if line.startswith(_PREFIX))
+    causes = [text for text in said if not text.startswith("note: ")]
     if status == _REFUSED and causes:
         return InputError(causes[-1])
     ending = f"was ended by signal {-status}" if status < 0 else f"ended with status {status}"

@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import sys
 from contextlib import asynccontextmanager
 
 import aiohttp
@@ -102,6 +103,18 @@ async def test_starting_a_run_needs_what_a_command_needs(room, folder):
         stop = await client.post("/api/control", json={"action": "stop"}, headers=bearer)
         assert stop.status == 409
     assert [path.name for path in folder.iterdir()] == ["night"]
+
+
+async def test_a_note_is_not_taken_for_the_reason_that_a_run_did_not_start(
+    room, tmp_path, monkeypatch
+):
+    python = tmp_path / "python"
+    python.write_text("#!/bin/sh\necho 'milagro: note: ignored: trigger'\necho MemoryError\nexit 1")
+    python.chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(python))
+    async with room() as client:
+        reply = await (await client.post("/api/runs", json={})).json()
+    assert (reply["accepted"], reply["message"]) == (False, "MemoryError")
 
 
 @pytest.mark.parametrize(
