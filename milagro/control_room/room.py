@@ -70,7 +70,7 @@ class Room:
     async def attend(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         self.last_visit = time.monotonic()
         try:
-            if self._asks_a_live_replay(request):
+            if self._asks_the_live_run(request):
                 return await self._relay(request)
             return await handler(request)
         except NoSuchRun as error:
@@ -80,8 +80,8 @@ class Room:
         except OSError as error:
             raise InputError(in_a_line(error)) from None
 
-    def _asks_a_live_replay(self, request: web.Request) -> bool:
-        """Its timeline and its finder are its monitor's to answer."""
+    def _asks_the_live_run(self, request: web.Request) -> bool:
+        """A replay's timeline and finder, and any run's events, are its monitor's to answer."""
         name = request.match_info.get("name", "")
         own = request.path.endswith(("/timeline", "/place", "/events", "/display"))
         return own and name == self.live.name and is_being_written(self._catalogue.folder / name)

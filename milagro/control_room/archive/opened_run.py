@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from milagro.configs.reading.loading import plain
-from milagro.control_room.archive import finder, timeline
+from milagro.control_room.archive import event_finder, timeline
 from milagro.control_room.archive.frame_table import Entry
-from milagro.control_room.archive.places import events_held, find_place
-from milagro.control_room.archive.recent import Recent
+from milagro.control_room.archive.recent_panels import RecentPanels
 from milagro.control_room.archive.recording import Recording
 from milagro.control_room.archive.totals import Checkpoints
+from milagro.control_room.archive.typed_places import events_held, find_place
 from milagro.daq.control.status import Seconds
 from milagro.daq.events import Truth, primary_name
 from milagro.daq.exposure.run_maps import targets_of
@@ -49,7 +49,7 @@ class OpenedRun:
         """To be held during any call: the methods share their caches."""
         self.recording = recording = Recording(run, replay)
         self._growing = replay is run
-        self._checkpoints, self._recent = Checkpoints(recording), Recent(recording)
+        self._checkpoints, self._recent = Checkpoints(recording), RecentPanels(recording)
         self._log = log_reading.as_seen(run.log())
         self._found: dict[str, Document] = {}
 
@@ -128,7 +128,7 @@ class OpenedRun:
     def find(self, kind: str) -> Document:
         self._refresh()
         if kind not in self._found:
-            self._found[kind] = finder.find(self.recording, kind)
+            self._found[kind] = event_finder.find(self.recording, kind)
         return self._found[kind]
 
     def display(self, number: int, with_truth: bool) -> Document:

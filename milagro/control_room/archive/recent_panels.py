@@ -24,7 +24,7 @@ from milagro.online.retrigger import sampled_peaks
 from milagro.sky.astronomy.time import SECOND_NS
 
 
-class Recent:
+class RecentPanels:
     def __init__(self, recording: Recording) -> None:
         self._recording, self._entries = recording, recording.frames.entries
         self._period = lru_cache(4 * SHOWN_PERIODS)(self._reconstruct_period)
