@@ -71,8 +71,7 @@ def _layout_caveats(settings: Settings) -> list[str]:
     )
     if settings.trigger.multiplicity < (safe := math.ceil(open_gates + 7 * math.sqrt(open_gates))):
         caveats.append(
-            f"Noise alone keeps {open_gates:.0f} top-layer PMTs in the trigger's window. A real "
-            "detector would trigger on it, which is not simulated: set trigger.multiplicity to "
-            f"{safe} or more."
+            f"Noise alone keeps {open_gates:.0f} top-layer PMTs in the trigger's window, so chance "
+            f"can reach the threshold: set trigger.multiplicity to {safe} or more."
         )
     return caveats

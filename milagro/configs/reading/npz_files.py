@@ -15,7 +15,7 @@ from milagro.errors import InputError, writing
 
 SHIPPED = Path(__file__).parents[1] / "data"
 MAX_BYTES = 256 * 2**20
-"""Unpacked size beyond which a file is refused; the shipped ones are below 5 MB."""
+"""Unpacked size beyond which a file is refused; the largest shipped one has 12 MB."""
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, RuntimeError),  # in the archive
     *(tokenize.TokenError, SyntaxError, MemoryError),  # in an array's own header

@@ -35,7 +35,7 @@ class LaserSettings(Section):
     rate_hz: int = Field(1800, ge=1, le=20_000)
     """Five in nine triggers fire the laser. The run's duration is shared among all settings."""
     brightness: float = Field(1.0, ge=0.01, le=10)
-    """At 1, the open filter gives about 60 PE to a top-layer PMT 8 m from a ball."""
+    """At 1, the open filter gives about 40 PE to a top-layer PMT 8 m from a ball."""
     intensity_jitter: float = Field(0.05, ge=0, le=0.25)
     """Relative spread of the laser's output from shot to shot."""
 

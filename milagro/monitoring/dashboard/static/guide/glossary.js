@@ -3,7 +3,7 @@
 import { byId, element } from "../shared/dom.js";
 
 const EXPERIMENT =
-  "Milagro was a covered pond, 80 by 60 m and 8 m deep, 2,630 m up in the mountains of New Mexico. " +
+  "Milagro was a covered pond, 80 by 60 m and 8 m deep, 2,650 m up in the mountains of New Mexico. " +
   "Its 723 light sensors watched the showers of particles that cosmic rays and gamma rays start in the air. " +
   "This program emulates the pond, its electronics and its analysis, which here looks for gamma rays from dark matter at the Sun.";
 

@@ -7,7 +7,7 @@ import { on, store } from "../shared/store.js";
 const STALE_S = 3;
 const BETWEEN_RUNS_S = 120;
 const IDLE = {
-  configuring: ["Starting up", "The very first run compiles for two minutes"],
+  configuring: ["Starting up", "The very first run compiles for a minute or so"],
   ready: ["Ready", "Press Start to take data"],
   paused: ["Paused", "No data are being taken"],
   stopping: ["Stopping", "Draining the pipeline"],
