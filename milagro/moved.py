@@ -180,14 +180,27 @@ MODULES = {
 """Old name: new name, both under `milagro`."""
 
 NAMES = {
+    "configs.geometry": {"LIGHT_M_PER_NS": "physics.constants:LIGHT_M_PER_NS"},
     "daq.endpoints": {"Doorman": "daq.wire.endpoints:Authenticator"},
     "daq.playback": {"Reel": "daq.source.playback:RunReader"},
     "daq.producer": {"Producer": "daq.source.sender:Sender"},
     "daq.recorder.archive": {"Archive": "daq.recorder.raw_writing:RawWriting"},
     "daq.recorder.onlookers": {"Onlookers": "daq.recorder.publishing:Publisher"},
     "daq.recorder.switchboard": {"Switchboard": "daq.recorder.peers:Peers"},
+    "monitoring.alarms.rate": {"STANDARD_HZ": "daq.exposure.expectation:STANDARD_HZ"},
+    "monitoring.dashboard.server": {
+        name: f"monitoring.dashboard.web_app:{name}"
+        for name in ("FAREWELL_S", "MAX_REQUEST_BYTES", "SEND_BUFFER_BYTES", "STALLED_S")
+    },
+    "monitoring.monitor": {"Acknowledge": "monitoring.crew_commands:Acknowledge"},
     "offline.calibration_check": {"AIMS": "offline.calibrate.truth_check:TOLERANCES"},
-    "offline.sky.flags": {"parse_target": "sky.astronomy.places:parse_target"},
+    "offline.sky.flags": {
+        name: f"sky.astronomy.places:{name}" for name in ("NAMES", "parse_target")
+    },
+    "offline.sky.methods": {
+        name: f"offline.sky.suitability:{name}"
+        for name in ("MIN_WINDOW_EVENTS", "REGION", "obstacle")
+    },
     "offline.validation.figure": {
         "median": "offline.sampling.estimates:median",
         "percent_true": "offline.sampling.estimates:percent_true",
@@ -196,7 +209,12 @@ NAMES = {
     "offline.validation.sample": {
         "MEDIAN_PER_SIGMA": "offline.sampling.estimates:MEDIAN_PER_SIGMA"
     },
-    "configs.geometry": {"LIGHT_M_PER_NS": "physics.constants:LIGHT_M_PER_NS"},
+    "sim_detector.builtin_showers": {"CHUNK_PARTICLES": "sim_detector.showers.air:CHUNK_PARTICLES"},
+    "sim_detector.cascade": {
+        name: f"sim_detector.sources.populations:{name}"
+        for name in ("CHARGE", "MAX_ENERGY_TEV", "MIN_ENERGY_TEV")
+    },
+    "sim_detector.observatory": {"observe": "sim_detector.detection:observe"},
 }
 """Of a module under its old name: what has left it or is called otherwise, and where that is."""
 
