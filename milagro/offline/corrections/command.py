@@ -37,6 +37,7 @@ def corrections(
     seconds = parse_duration(duration, "--duration")
     if seconds > MAX_SECONDS:
         raise InputError(f"--duration: at most {MAX_SECONDS:g} s; the fit holds all hits in memory")
+    out = out.expanduser()
     check_new_file(out)
 
     from milagro.daq.storage.durable import replacing

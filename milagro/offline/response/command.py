@@ -33,6 +33,7 @@ def response(
     from milagro.reporting.new_file import check_new_file
 
     settings = load_settings(config, overrides or ())
+    out = out.expanduser()
     check_new_file(out)
 
     import numpy as np

@@ -40,6 +40,7 @@ def train(
     seconds = parse_duration(duration, "--duration")
     if seconds > MAX_SECONDS:
         raise InputError(f"--duration: at most {MAX_SECONDS:g} s; training holds all in memory")
+    out = out.expanduser()
     check_new_file(out)
 
     from milagro.daq.storage.durable import replacing
