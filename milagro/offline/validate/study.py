@@ -69,11 +69,8 @@ def run_study(settings: Settings, seed: int, corsika: Sequence[Path], quick: boo
     figures = summarise(pairs) + [_marked(figure) for figure in figures]
     notes = [] if settings == settings.with_thesis_chain() else [OTHER_CHAIN]
     usual = Settings()
-    if (settings.site, settings.detector, settings.trigger) != (
-        usual.site,
-        usual.detector,
-        usual.trigger,
-    ):
+    ignored = ("site", "background", "detector", "trigger")
+    if any(getattr(settings, name) != getattr(usual, name) for name in ignored):
         notes.append(OTHER_DETECTOR)
     if left_out := not_compared(pairs):
         notes.append(f"{TOO_FEW_EVENTS}: {'; '.join(left_out)}.")
