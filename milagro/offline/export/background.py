@@ -13,8 +13,9 @@ from scipy.ndimage import gaussian_filter1d
 
 from milagro.configs.settings import Settings
 from milagro.offline.export.observations import Stretch
+from milagro.sim_detector.sources.directions import unit_vectors
 from milagro.sim_detector.sources.patches import Patch, patches_of
-from milagro.sky.astronomy.coordinates import to_equatorial, unit_vectors
+from milagro.sky.astronomy.coordinates import to_equatorial
 from milagro.sky.astronomy.earth import SIDEREAL_DEG_PER_S
 from milagro.sky.astronomy.ephemeris import Target, track
 from milagro.sky.astronomy.time import SECOND_NS
@@ -48,11 +49,11 @@ class OpenSky:
         self, time_gps_ns: np.ndarray, zenith_deg: np.ndarray, azimuth_deg: np.ndarray
     ) -> np.ndarray:
         site, restrict = self._settings.site, self._settings.sources.restrict
-        direction = _directions(zenith_deg, azimuth_deg)
+        direction = unit_vectors(zenith_deg, azimuth_deg)
         seconds, second = np.unique(time_gps_ns // SECOND_NS, return_inverse=True)
         clear, nearest = np.ones(len(direction), bool), np.cos(np.radians(self._veto_deg))
         for source in self._sources:
-            place = _directions(*track(site, source, seconds * SECOND_NS)[2:4])
+            place = unit_vectors(*track(site, source, seconds * SECOND_NS)[2:4])
             clear &= np.einsum("nk,nk->n", direction, place[second]) < nearest
         if restrict.shape == "sky":
             return clear
@@ -159,11 +160,6 @@ class BackgroundModel:
         row = np.broadcast_to(np.repeat(np.arange(len(offset_deg)), grid[0].shape[1]), cosine.shape)
         bins: Sequence[np.ndarray] = [np.arange(len(offset_deg) + 1), self._sky.edges_deg]
         return np.histogram2d(row.ravel(), zenith_deg.ravel(), bins)[0] * len(offset_deg) / row.size
-
-
-def _directions(zenith_deg: np.ndarray, azimuth_deg: np.ndarray) -> np.ndarray:
-    """East, north and up."""
-    return unit_vectors(90 - azimuth_deg, 90 - zenith_deg)
 
 
 def _inner(patch: Patch) -> Patch:

@@ -73,5 +73,5 @@ def test_a_model_trained_from_scratch_beats_the_thesis(tmp_path, monkeypatch):
         )
         events, truth = Events.concatenate(events), Truth.concatenate(truth)
         medians.append(np.nanmedian(np.hypot(*pointing_errors_deg(events, truth))))
-    assert medians[1] < 0.9 * medians[0]  # the shipped model gives 0.79 on Geant4's showers
+    assert medians[1] < 0.9 * medians[0]  # the shipped model gives 0.84 on Geant4's showers
     assert np.nanmedian(events.gamma_score) > 0.65

@@ -84,7 +84,7 @@ def refine(
     extras = {
         "shower_late_ns": times.value,
         "shower_late_error_ns": times.error,
-        "muon_log_gain": charges.value,
+        "muon_log_gain": charges.value,  # of single photoelectrons; the files' format has the name
         "muon_log_gain_error": charges.error,
     }
     refined = replace(refined, extras=calibration.extras | extras)
