@@ -6,11 +6,9 @@ import shutil
 import stat
 import sys
 import tempfile
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import BinaryIO
 
 _NAME = "milagro-daq"
 
@@ -32,12 +30,12 @@ def entries() -> frozenset[str]:
     return frozenset(path.name for path in _root().glob("*/*") if path.suffix != ".partial")
 
 
-def keep(path: Path, content: bytes | Callable[[BinaryIO], object]) -> None:
+def keep(path: Path, *pieces: bytes | memoryview) -> None:
     """Write a file of the cache whole or not at all. A failure costs only time, later."""
     partial = path.with_name(f"{path.name}.{os.urandom(8).hex()}.partial")
     try:
         with partial.open("wb") as file:
-            content(file) if callable(content) else file.write(content)
+            file.writelines(pieces)
         partial.replace(path)
     except OSError:
         with suppress(OSError):

@@ -98,7 +98,7 @@ class MachineCodeCache(NullCache):
             return
         path = self._path(sig)
         pickled = serialize.dumps(cres._reduce())
-        keep(path, hashlib.sha256(pickled).digest() + pickled)
+        keep(path, hashlib.sha256(pickled).digest(), pickled)
         _prune_once(path.parent)
 
     def _path(self, signature: Any) -> Path:

@@ -12,6 +12,7 @@ from milagro.offline.validate.geant4.agreement import summarise
 from milagro.offline.validate.geant4.particle_comparison import Beam, compare_pond, load_table
 from milagro.sim_detector.particles import ELECTRON, MUON, PHOTON, Particles
 from milagro.sim_detector.pond import lookups
+from milagro.sim_detector.pond.array_files import joined, keep_arrays, read_arrays
 from milagro.sim_detector.pond.bank import Segments
 from milagro.sim_detector.pond.emission import Case
 from milagro.sim_detector.pond.light import Pond, lone_particles
@@ -161,8 +162,15 @@ def test_showers_give_the_same_light_together_as_alone_however_much_it_is(pond):
     np.testing.assert_equal(together[1990:].columns(), bright(slice(1990, None)).columns())
 
 
-@pytest.mark.parametrize("dtype", [CELL, FOOTPRINT, LANDING])
-def test_footprints_from_the_cache_need_no_other_machine_code_than_new_ones(dtype, tmp_path):
-    new = np.zeros(3, dtype)
-    np.save(tmp_path / "kept.npy", new)
-    assert numba.typeof(np.load(tmp_path / "kept.npy")) == numba.typeof(new)
+def test_arrays_come_from_the_cache_as_they_were_or_not_at_all(tmp_path):
+    kinds, path = (CELL, FOOTPRINT, LANDING), tmp_path / "kept"
+    noise = np.random.default_rng(1).integers(1, 100, 1000, np.uint8)
+    arrays = [joined([noise[: 3 * kind.itemsize].view(kind)] * 2) for kind in kinds]
+    keep_arrays(path, arrays)
+    for found, made in zip(read_arrays(path, kinds), arrays, strict=True):
+        assert found.tobytes() == made.tobytes() and len(found) == 6
+        assert numba.typeof(found) == numba.typeof(made)  # or kernels would be compiled again
+    whole = path.read_bytes()
+    for damaged in (b"", whole[:-1], whole[:-1] + b"\0", bytes(len(whole)), b"\x7f" * len(whole)):
+        path.write_bytes(damaged)
+        assert read_arrays(path, kinds) is None

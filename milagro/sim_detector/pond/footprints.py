@@ -5,8 +5,6 @@ light. The cascades of a case share one list of places where their smooth light 
 """
 
 import threading
-import zipfile
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
@@ -15,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from milagro.cache import cache_folder, keep
+from milagro.cache import cache_folder
 from milagro.cores import usable_cores
 from milagro.kernels.borrowing import borrowed_kernel
 from milagro.kernels.dependencies import digest
+from milagro.sim_detector.pond.array_files import joined, keep_arrays, read_arrays
 from milagro.sim_detector.pond.bank import load_bank
 from milagro.sim_detector.pond.emission import Case, cases, count_photons
 from milagro.sim_detector.pond.maps import CELL, FOOTPRINT
@@ -34,7 +33,7 @@ from milagro.sim_detector.pond.tracing.scattering import scattered_landings
 from milagro.sim_detector.pond.water import Water, without_walls
 
 _MOST_FILES = 16
-"""In the cache, of some 50 MB each. Those longest out of use go."""
+"""In the cache, of some 90 MB each. Those longest out of use go."""
 
 
 class Footprints(NamedTuple):
@@ -46,29 +45,31 @@ class Footprints(NamedTuple):
     first_landing: np.ndarray
 
 
+_KINDS = (FOOTPRINT, CELL, LANDING, np.dtype(np.int64))
+
+
 def footprints_at(depth_m: float, water: Water, photons_per_m: float, area_m2: float) -> Footprints:
     """For PMTs of an area. They take seconds to compute, and so are kept on disk."""
     inputs = (depth_m, without_walls(water), photons_per_m, area_m2)
-    path = cache_folder("footprints") / f"{digest((inputs, _digest_of_method()))}.npz"
-    with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-        with path.open("rb") as file, np.load(file) as stored:
-            found = Footprints(*(stored[name] for name in Footprints._fields))
-        with suppress(OSError):
-            path.touch()
-        return found
+    path = cache_folder("footprints") / digest((inputs, _digest_of_method()))
+    if stored := read_arrays(path, _KINDS):
+        return Footprints(*stored)
     found = _compute(*inputs)
-    keep(path, lambda file: np.savez(file, **found._asdict()))
+    keep_arrays(path, found)
     with suppress(OSError):  # another process may be clearing too
-        for old in sorted(path.parent.glob("*.npz"), key=lambda p: p.stat().st_mtime)[
-            :-_MOST_FILES
-        ]:
+        by_use = sorted(path.parent.iterdir(), key=lambda file: file.stat().st_mtime)
+        for old in by_use[:-_MOST_FILES]:
             old.unlink()
     return found
 
 
 @cache
 def _digest_of_method() -> str:
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
+    """Kernels are known by their code and all that it calls, and the rest by its files."""
+    pond = Path(__file__).parent
+    files = [Path(__file__), *pond.glob("tracing/*.py")]
+    files += [pond / f"{name}.py" for name in ("bank", "emission", "maps", "water")]
+    sources = [path.read_bytes() for path in sorted(files)]
     return digest((load_bank(), _trace_unscattered, scattered_landings, sources))
 
 
@@ -95,15 +96,10 @@ def _compute(depth_m: float, water: Water, photons_per_m: float, area_m2: float)
 
     with ThreadPoolExecutor(usable_cores()) as pool:
         parts = list(pool.map(of_case, cases(bank, photons_per_m)))
-    footprints, cells, landings = map(_joined, zip(*parts, strict=True))
+    footprints, cells, landings = map(joined, zip(*parts, strict=True))
     n_cells = np.where(footprints["rings"] > 0, (2 * footprints["rings"] + 1) ** 2, 0)
     footprints["first_cell"] = np.cumsum(n_cells) - n_cells
     return Footprints(footprints, cells, landings, np.cumsum([0, *(len(p[2]) for p in parts)]))
-
-
-def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
-    """NumPy would copy records field by field."""
-    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
 
 
 def _of_case(
@@ -118,9 +114,9 @@ def _of_case(
         scattered = scattered_landings(case, of_segment, water, depth_m)
         share = scattered["photons"].sum() / of_cascade.sum()
         footprints["smooth_pe_m2"] += of_cascade * share * area_m2
-        faint = _joined([faint, scattered])
+        faint = joined([faint, scattered])
     landings = equally_likely(faint, depth_m, footprints["smooth_pe_m2"].mean())
-    return footprints, _joined([room.cells[:n_cells]]), landings
+    return footprints, joined([room.cells[:n_cells]]), landings
 
 
 @borrowed_kernel

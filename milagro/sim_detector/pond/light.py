@@ -1,23 +1,18 @@
 """Cherenkov light: from particles at the surface to photoelectrons in both layers."""
 
 import threading
-from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
-from scipy.interpolate import RegularGridInterpolator
 
 from milagro.configs.geometry import Geometry
 from milagro.configs.sections.optics import OpticsSettings
-from milagro.cores import usable_cores
 from milagro.kernels import u64
 from milagro.kernels.borrowing import borrowed_kernel, borrowing
 from milagro.lanes import WIDTH
 from milagro.sim_detector.draws import branch
 from milagro.sim_detector.particles import Particles
 from milagro.sim_detector.photoelectrons import Light, Rows
-from milagro.sim_detector.pond.bank import load_bank
 from milagro.sim_detector.pond.choice import (
     N_KINDS,
     Choices,
@@ -28,7 +23,7 @@ from milagro.sim_detector.pond.choice import (
     scales,
 )
 from milagro.sim_detector.pond.collection import LitPlane, Scratch, add_plane, most_draws
-from milagro.sim_detector.pond.emission import ZENITHS_DEG, photons_per_m
+from milagro.sim_detector.pond.emission import photons_per_m
 from milagro.sim_detector.pond.footprints import footprints_at
 from milagro.sim_detector.pond.liner import Liner, add_reflected, liner_of
 from milagro.sim_detector.pond.lookups import LaidMaps, Lookups
@@ -39,8 +34,6 @@ from milagro.sim_detector.pond.water import Water, water_of
 
 _STREAM = 1
 _PONDS_KEPT = 3
-_TRIALS = 200
-"""Particles for each entry in the tables of PMTs lit."""
 
 
 class _Tables(NamedTuple):
@@ -97,6 +90,10 @@ class Pond:
         n_lit, light = self._light(particles, least_lit)
         return light, np.flatnonzero(n_lit >= least_lit)
 
+    def count_lit(self, particles: Particles) -> np.ndarray:
+        """How many top-layer PMTs each shower reaches."""
+        return self._light(particles, least_lit=self.geometry.n_top + 1)[0]
+
     def _light(self, particles: Particles, least_lit: int) -> tuple[np.ndarray, Light]:
         if particles.kind.max(initial=0) >= N_KINDS:
             raise ValueError(f"{particles.kind.max()} is not a kind of particle")
@@ -130,39 +127,6 @@ class Pond:
             Arrivals.empty(max(n_photons + WIDTH, len(found.map))),
             Tally.empty(self.geometry.n_channels),
         )
-
-    def top_pmts_lit(
-        self, kind: int, energy_mev: np.ndarray | float, zenith_deg: np.ndarray | float
-    ) -> np.ndarray:
-        """How many top-layer PMTs one particle lights on average, if it lands among them.
-
-        Good to about 10%. Energies and angles broadcast, and are held to the bank's ranges.
-        """
-        table = self._lit_tables[kind]
-        ln_mev, zeniths_deg = table.grid
-        at = (
-            np.clip(np.log(energy_mev), ln_mev[0], ln_mev[-1]),
-            np.clip(zenith_deg, 0, zeniths_deg[-1]),
-        )
-        return table(at)
-
-    @cached_property
-    def _lit_tables(self) -> list[RegularGridInterpolator]:
-        with ThreadPoolExecutor(usable_cores()) as pool:
-            return list(pool.map(self._lit_table, range(N_KINDS)))
-
-    def _lit_table(self, kind: int) -> RegularGridInterpolator:
-        bank, geometry, rng = load_bank(), self.geometry, np.random.default_rng(kind)
-        energies_mev = bank.energy_mev[bank.kind == kind]
-        energy_mev, zenith_deg, _ = np.meshgrid(
-            energies_mev, ZENITHS_DEG, range(_TRIALS), indexing="ij"
-        )
-        place_m = rng.choice(geometry.positions_m[geometry.is_top, :2], energy_mev.size)
-        place_m += rng.uniform(-0.5, 0.5, place_m.shape) * geometry.pitch_m
-        particles = lone_particles(kind, energy_mev.ravel(), zenith_deg.ravel(), place_m, rng)
-        n_lit, _ = self._light(particles, least_lit=geometry.n_top + 1)
-        lit = n_lit.reshape(energy_mev.shape).mean(axis=2)
-        return RegularGridInterpolator((np.log(energies_mev), ZENITHS_DEG), lit)
 
 
 def lone_particles(

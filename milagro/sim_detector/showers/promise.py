@@ -9,6 +9,7 @@ from milagro.kernels import f32, u64
 from milagro.kernels.borrowing import borrowed_kernel, borrowing
 from milagro.lanes import WIDTH, full, gather, lane_numbers, load, sqrt, to_int, total, where
 from milagro.sim_detector.pond.light import Pond
+from milagro.sim_detector.pond.reach import top_pmts_lit
 from milagro.sim_detector.showers.cascade import Parts, ShowerColumns, develop
 from milagro.sim_detector.showers.lateral import LN_WIDTHS, inside_circle
 from milagro.sim_detector.showers.tables import N_CLASSES, N_RINGS, ShowerTables
@@ -38,7 +39,7 @@ class Worth(NamedTuple):
 def pmts_lit(pond: Pond, kind: np.ndarray, energy_mev: np.ndarray, zenith_deg: float) -> np.ndarray:
     """In the top layer, on average, by each of many particles."""
     kinds = np.arange(kind.max(initial=0) + 1)
-    ladder = np.array([pond.top_pmts_lit(k, np.exp(_LN_MEV), zenith_deg) for k in kinds], f32)
+    ladder = np.array([top_pmts_lit(pond, k, np.exp(_LN_MEV), zenith_deg) for k in kinds], f32)
     rung = np.log(np.maximum(energy_mev, 1)) * f32(1 / _LN_MEV[1]) + 0.5
     return ladder[kind, np.minimum(rung.astype(np.int32), len(_LN_MEV) - 1)]
 
