@@ -1,7 +1,7 @@
 """The grid on which the monitor looks at the data.
 
-A period ends with the batch that reaches an even GPS second, and a replay never bundles frames
-across one. A shift and its replays, at any speed, therefore have the same periods.
+A period ends with the batch that reaches an even GPS second, and a replay cuts its batches
+there too. A shift and its replays, at any speed, therefore have the same periods.
 """
 
 from milagro.sky.astronomy.time import SECOND_NS

@@ -16,9 +16,14 @@ def frames(tmp_path):
 
 
 def test_frames_fetched_from_their_place_are_those_that_would_have_been_sent(frames, tmp_path):
-    assert bundles.follows(frames[2], frames[1]) and not bundles.follows(frames[2], frames[0])
     fetched = bundles.fetched(bundles.by_place(frames[1:]), tmp_path)
     np.testing.assert_equal(fetched, bundles.whole(frames[1:]))
+
+
+@pytest.mark.parametrize("bundle", [bundles.whole, bundles.by_place])
+def test_a_bundle_is_sliced_between_its_frames(frames, bundle):
+    slices = bundles.sliced(bundle(frames), [frames[1].end])
+    np.testing.assert_equal(slices, [bundle(frames[:2]), bundle(frames[2:])])
 
 
 @pytest.mark.parametrize("harm", [lambda path: path.write_bytes(b"short"), lambda p: p.unlink()])

@@ -15,6 +15,9 @@ from astropy.time import Time
 from milagro.configs.calibration import Calibration
 from milagro.cores import usable_cores
 from milagro.daq.run_directory import Run
+from milagro.daq.source.playback import RunReader
+from milagro.daq.storage.bundles import sliced
+from milagro.daq.wire.protocol import Offer
 from milagro.online.reprocess import reprocess
 from tests.operations.shifts import (
     REFERENCE,
@@ -65,6 +68,20 @@ def test_replay_with_three_workers_and_no_truth_gives_the_same_events(reference,
     summary = run_to_end(tmp_path / "again", "--workers", "3", *batches, replay=blind)
     assert (summary["condition"], summary["replay_of"]) == ("good", "blind")
     assert_same_results(tmp_path / "again", reference)
+
+
+def test_the_slices_of_a_fast_replay_are_the_batches_of_a_slower_one(reference):
+    def batches(slices):
+        reader = RunReader(Run(reference), batch_events=4000)
+        while not reader.ended:
+            yield from reader.take(2**62, slices=slices)
+
+    (together,), apart = batches(slices=8), list(batches(slices=1))
+    span, spans = together.parsed(Offer), [batch.parsed(Offer) for batch in apart]
+    assert len(apart) > 2 and span.n_events == sum(each.n_events for each in spans)
+    assert [cut[:2] for cut in span.cuts] == [(s.start_ns, s.first_event) for s in spans[1:]]
+    slices = sliced(together.columns, [cut.n_bytes for cut in span.cuts])
+    np.testing.assert_equal(slices, [batch.columns for batch in apart])
 
 
 def test_replay_in_one_process_gives_the_same_events(reference, tmp_path):

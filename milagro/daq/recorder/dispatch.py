@@ -140,7 +140,8 @@ class Dispatcher:
                 return
             worker = min(able, key=lambda worker: (len(self.assigned[worker]), _batches(worker)))
             now = job.handed_over = time.monotonic()
-            fields = {"sample": now - self._sampled > SAMPLE_S}
+            cuts = [cut.n_bytes for cut in job.delivery.span.cuts]
+            fields = {"sample": now - self._sampled > SAMPLE_S, "cuts": cuts}
             self._sampled = now if fields["sample"] else self._sampled
             delay = {"delay_s": self.slow_worker_s} if worker is next(iter(self.assigned)) else {}
             columns = job.delivery.columns

@@ -8,8 +8,7 @@ from milagro.daq.exposure.texts import entry_text
 from milagro.daq.recorder.peers import Peer, Peers
 from milagro.daq.recorder.run_log import RunLog
 from milagro.daq.wire.messages import Message
-from milagro.daq.wire.protocol import MAX_EPOCHS, Epochs
-from milagro.daq.wire.span_header import Span
+from milagro.daq.wire.protocol import MAX_EPOCHS, Epochs, Offer
 
 
 class EpochKeeping:
@@ -22,12 +21,14 @@ class EpochKeeping:
         self._first_events: dict[int, int] = {}
         """By the start of each batch that is not yet judged."""
 
-    def add(self, span: Span, events: Events) -> None:
-        self._first_events[span.start_ns] = span.first_event
+    def add(self, span: Offer, events: Events) -> None:
+        first_events = {span.start_ns: span.first_event}
+        first_events |= {cut.at_ns: span.first_event + cut.n_events for cut in span.cuts}
+        self._first_events |= first_events
         self._finder.add(span, events.time_gps_ns)
         self._announce()
         if self._finder.judged_ns >= span.start_ns:
-            self._first_events = {span.start_ns: span.first_event}
+            self._first_events = first_events
 
     def close(self) -> None:
         if not self._closed:

@@ -28,15 +28,15 @@ class Flow:
     def __init__(
         self,
         settings: Settings,
-        write_to: Path | None,
-        run: str,
+        raw: RawWriting | Path,
         peers: Peers,
         publisher: Publisher,
         log: RunLog,
-        replay_of: Path | None = None,
     ) -> None:
+        """`raw` writes a shift's frames, or is the run from which a replay reads them."""
         self._start_gps_ns = gps_ns(settings.run.start)
-        self.raw_writing = RawWriting(write_to, run, settings.stream) if write_to else None
+        self.raw_writing = raw if isinstance(raw, RawWriting) else None
+        replay_of = raw if isinstance(raw, Path) else None
         self.dispatcher = Dispatcher(peers.send, log.problem, self._start_gps_ns, replay_of)
         self.tally = Tally(settings.trigger.readout_ns)
         self.epoch_keeping = EpochKeeping(settings, peers, log)

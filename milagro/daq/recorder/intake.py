@@ -92,7 +92,7 @@ class Intake:
         if max(span.masked, default=0) >= self._n_channels:
             raise Malformed(f"masked: channels must stay below {self._n_channels}")
         if not self.replay:
-            span.first_event = self.next_event
+            span.first_event, span.cuts = self.next_event, []
         if span.stop_ns > self.duration_ns or span.start_ns < self.position_ns:
             raise Malformed(f"the span must lie between {self.position_ns} and {self.duration_ns}")
         columns: dict[str, np.ndarray] = {}
@@ -105,8 +105,9 @@ class Intake:
             columns, truth = self._numbered(message, span)
         self.position_ns, self.next_event, self._causes = span.stop_ns, span.next_event, causes
         if self.replay:
-            self._stops_ns.append(span.stop_ns)
-            self._next_events.append(span.next_event)
+            for stop_ns, n_events, _ in [*span.cuts, (span.stop_ns, span.n_events, 0)]:
+                self._stops_ns.append(stop_ns)
+                self._next_events.append(span.first_event + n_events)
         born_unix_s = min(span.born_unix_s or time.time(), time.time())
         return Delivery(message.kind, span, columns, truth, born_unix_s, time.monotonic())
 

@@ -20,6 +20,7 @@ from milagro.daq.recorder.flow import Flow
 from milagro.daq.recorder.intake import Intake
 from milagro.daq.recorder.peers import Listener, Peers
 from milagro.daq.recorder.publishing import Publisher
+from milagro.daq.recorder.raw_writing import RawWriting
 from milagro.daq.recorder.run_log import RunLog
 from milagro.daq.run_directory import LOG, Run, run_name
 from milagro.daq.storage.disk import DiskWatch
@@ -74,7 +75,7 @@ class Parts:
             {role: fingerprint(role, settings, plan.calibration.sha256) for role in get_args(Role)},
             listener,
         )
-        self.publisher = Publisher(context, peers, settings.stream, self._name)
+        self.publisher = Publisher(context, peers, settings.stream, self._name, origin is not None)
         self.log = RunLog(
             plan.run_dir / LOG,
             self.intake,
@@ -90,8 +91,8 @@ class Parts:
             lambda command: peers.broadcast(command, "source"),
             plan.check_successor,
         )
-        write_to, replay_of = (None, origin.path) if origin else (plan.run_dir, None)
-        self.flow = Flow(settings, write_to, self._name, peers, self.publisher, self.log, replay_of)
+        raw = origin.path if origin else RawWriting(plan.run_dir, self._name, settings.stream)
+        self.flow = Flow(settings, raw, peers, self.publisher, self.log)
         self.disk = DiskWatch(plan.run_dir, settings.stream)
 
     def close(self) -> None:

@@ -22,9 +22,15 @@ _DIGEST_OVERHEAD_BYTES = 2**15
 
 class Publisher:
     def __init__(
-        self, context: zmq.asyncio.Context, peers: Peers, stream: StreamSettings, run: str
+        self,
+        context: zmq.asyncio.Context,
+        peers: Peers,
+        stream: StreamSettings,
+        run: str,
+        replay: bool,
     ) -> None:
-        self._peers, self._run = peers, run
+        """In a replay the monitor misses no batch, for the source waits while it lags."""
+        self._peers, self._run, self._replay = peers, run, replay
         self._n_statuses = 0
         self._maps: Message | None = None
         self._maps_are_new = False
@@ -42,7 +48,6 @@ class Publisher:
 
     @property
     def monitor_lags(self) -> bool:
-        """Whether it would soon miss batches."""
         lagging = self._unseen_bytes > _MONITOR_BACKLOG_BYTES / 4
         return lagging and any(self._peers.ready("monitor"))
 
@@ -60,13 +65,14 @@ class Publisher:
             "multiplicity": span.multiplicity,
             "masked": span.masked,
         }
-        digest = Message("digest", fields, events | job.diagnostics, job.seq)
+        cuts = [(start_gps_ns + cut.at_ns, cut.n_events) for cut in span.cuts]
+        digest = Message("digest", fields | {"cuts": cuts}, events | job.diagnostics, job.seq)
         if self._tap is not None:
             self._publish(Message("events", fields, events, job.seq))
             if raw := digest.under("raw."):
                 self._publish(Message("raw", {}, raw, job.seq))
         for monitor in self._peers.ready("monitor"):
-            if self._unseen_bytes < _MONITOR_BACKLOG_BYTES:
+            if self._replay or self._unseen_bytes < _MONITOR_BACKLOG_BYTES:
                 n_bytes = digest.n_bytes + _DIGEST_OVERHEAD_BYTES
                 self._unseen[job.seq] = (n_bytes, span.n_events, time.monotonic())
                 self._unseen_bytes += n_bytes

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections import Counter, deque
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from milagro.configs.sections.trigger import TriggerSettings
@@ -20,13 +21,15 @@ from milagro.daq.storage.raw_files import Loss, Record
 from milagro.daq.tasks import until_one_ends
 from milagro.daq.wire.link import Link
 from milagro.daq.wire.messages import Malformed, Message
-from milagro.daq.wire.protocol import Remark
+from milagro.daq.wire.protocol import MAX_SLICES, Cut, Remark
 from milagro.daq.wire.span_header import Span
 from milagro.errors import InputError
 from milagro.sky.astronomy.time import SECOND_NS, gps_ns
 
-_MAX_BUNDLE_BYTES = 2**24
-_MAX_BUNDLE_FRAMES = 500
+_MAX_SLICE_BYTES = 2**24
+_MAX_BUNDLE_BYTES = 2**25
+"""The first of these counts unpacked data, and the second frames as they are stored."""
+_MAX_SLICE_FRAMES = 500
 _SHOW_S = 0.2
 _FAR_NS = 2**61
 _CREWS_KINDS = ("command", "logbook", "fault", "diagnosis")
@@ -51,13 +54,13 @@ class RunReader:
     def ended(self) -> bool:
         return self._ahead is None
 
-    def take(self, until_ns: int, by_place: bool = False) -> list[Message]:
+    def take(self, until_ns: int, by_place: bool = False, slices: int = 1) -> list[Message]:
         """The next frame, and those that can be bundled with it and end by `until_ns`."""
         first = self._advance()
         if isinstance(first, Loss):
             return [_remark("warning", first.text, problem=True), _dead(first.span, {})]
         if first.kind == "raw":
-            return [self._bundle(first, until_ns, by_place)]
+            return [self._bundle(first, until_ns, by_place, slices)]
         if first.kind == "events":
             try:
                 columns = first.frame.unpack().batch(Events).columns()
@@ -87,32 +90,60 @@ class RunReader:
         self.position_ns, self.next_event = record.span.stop_ns, record.span.next_event
         return record
 
-    def _bundle(self, first: Record, until_ns: int, by_place: bool) -> Message:
-        span, frames, n_bytes = first.span.model_copy(), [first.frame], 0
+    def _bundle(self, first: Record, until_ns: int, by_place: bool, slices: int) -> Message:
+        records = self._slice(first, until_ns)
+        cuts: list[Cut] = []
         while (
-            isinstance(ahead := self._ahead, Record)
-            and ahead.kind == "raw"
-            and bundles.follows(ahead.frame, frames[-1])
+            len(cuts) + 1 < slices
+            and (ahead := self._continuation(last := records[-1], until_ns))
+            and ahead.span.next_event - first.span.first_event <= slices * self._batch_events
+            and ahead.frame.end - first.frame.offset < _MAX_BUNDLE_BYTES
+        ):
+            n_events = last.span.next_event - first.span.first_event
+            cuts.append(Cut(last.span.stop_ns, n_events, last.frame.end - first.frame.offset))
+            self._advance()
+            records += self._slice(ahead, until_ns)
+        spans, frames = zip(*records, strict=True)
+        dead_time = sum((Counter(span.dead_time) for span in spans if span.dead_time), Counter())
+        fields = first.span.model_dump() | {
+            "stop_ns": spans[-1].stop_ns,
+            "n_events": sum(span.n_events for span in spans),
+            "dead_time": dict(dead_time),
+            "multiplicity": max(first.span.multiplicity, self._least),
+            "cuts": cuts,
+        }
+        return Message("frames", fields, (bundles.by_place if by_place else bundles.whole)(frames))
+
+    def _slice(self, first: Record, until_ns: int) -> list[Record]:
+        """The frames that are reconstructed together: at most up to the end of a period."""
+        records, n_events, n_bytes = [first], first.span.n_events, 0
+        start_gps_ns = self._start_gps_ns + first.span.start_ns
+        while (
+            (ahead := self._continuation(records[-1], until_ns))
+            and not ends_period(start_gps_ns, self._start_gps_ns + ahead.span.start_ns)
+            and (n_events := n_events + ahead.span.n_events) <= self._batch_events
+            and (n_bytes := n_bytes + sum(c.n_bytes for c in ahead.frame.layouts))
+            < _MAX_SLICE_BYTES
+            and len(records) < _MAX_SLICE_FRAMES
+        ):
+            records.append(ahead)
+            self._advance()
+        return records
+
+    def _continuation(self, last: Record, until_ns: int) -> Record | None:
+        """The next frame, if it goes on from that one as if they had been taken together."""
+        ahead, span = self._ahead, last.span
+        if not isinstance(ahead, Record):
+            return None
+        goes_on = (
+            ahead.kind == "raw"
+            and (ahead.frame.path, ahead.frame.offset) == (last.frame.path, last.frame.end)
             and span.stop_ns == ahead.span.start_ns
             and ahead.span.stop_ns <= until_ns
-            and not ends_period(
-                self._start_gps_ns + span.start_ns, self._start_gps_ns + span.stop_ns
-            )
             and (span.multiplicity, span.masked) == (ahead.span.multiplicity, ahead.span.masked)
             and ahead.span.dead_time.keys() <= {readout.CAUSE}
-            and span.n_events + ahead.span.n_events <= self._batch_events
-            and (n_bytes := n_bytes + sum(c.n_bytes for c in ahead.frame.layouts))
-            < _MAX_BUNDLE_BYTES
-            and len(frames) < _MAX_BUNDLE_FRAMES
-        ):
-            span.stop_ns, span.n_events = ahead.span.stop_ns, span.n_events + ahead.span.n_events
-            if ahead.span.dead_time:
-                span.dead_time = dict(Counter(span.dead_time) + Counter(ahead.span.dead_time))
-            frames.append(ahead.frame)
-            self._advance()
-        span.multiplicity = max(span.multiplicity, self._least)
-        columns = bundles.by_place(frames) if by_place else bundles.whole(frames)
-        return Message("frames", span.model_dump(), columns)
+        )
+        return ahead if goes_on else None
 
 
 class Playback:
@@ -122,6 +153,8 @@ class Playback:
     def __init__(self, link: Link, settings: Settings, run: Run) -> None:
         self._link, self._stream, self._run = link, settings.stream, run
         self._sender, self._trigger = Sender(link, settings), settings.trigger
+        # A user's stage may be slow, and a worker has only so long for a batch.
+        self._slices = 1 if settings.reconstruction.stages else MAX_SLICES
         self._told = deque(_worth_telling(run.log()))
         self._shown_ns: int | None = None
         """The viewer's place, while it is not the pipeline's."""
@@ -187,7 +220,8 @@ class Playback:
 
     async def _send(self, reader: RunReader, until_ns: int) -> None:
         began = time.monotonic()
-        for message in await asyncio.to_thread(reader.take, until_ns, by_place=True):
+        take = partial(reader.take, until_ns, by_place=True, slices=self._slices)
+        for message in await asyncio.to_thread(take):
             if message.columns:
                 message.fields.update(took_s=time.monotonic() - began)
             self._sender.post(message)

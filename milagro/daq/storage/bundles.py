@@ -5,6 +5,7 @@ A worker that can read the run is told the place, which spares two copies throug
 
 import os
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,6 @@ from milagro.daq.storage.frames import Frame
 from milagro.daq.wire.messages import MAX_BODY_BYTES, Malformed
 
 Columns = Mapping[str, np.ndarray]
-
-
-def follows(frame: Frame, before: Frame) -> bool:
-    """Whether it comes right after the other in one file."""
-    return (frame.path, frame.offset) == (before.path, before.offset + len(before.data))
 
 
 def whole(frames: Sequence[Frame]) -> dict[str, np.ndarray]:
@@ -30,6 +26,19 @@ def by_place(frames: Sequence[Frame]) -> dict[str, np.ndarray]:
     assert first.path is not None
     name = np.frombuffer(os.fsencode(first.path.name), np.uint8)
     return {"file": name, "place": np.array([first.offset, n_bytes], np.int64)}
+
+
+def sliced(columns: Columns, cuts: Sequence[int]) -> list[dict[str, np.ndarray]]:
+    """The same frames as several bundles, which are cut after so many bytes."""
+    if not cuts:
+        return [dict(columns)]
+    if "place" not in columns:
+        return [{"frames": frames} for frames in np.split(columns["frames"], cuts)]
+    offset, n_bytes = columns["place"].tolist()
+    return [
+        {"file": columns["file"], "place": np.array([offset + start, stop - start])}
+        for start, stop in pairwise([0, *cuts, n_bytes])
+    ]
 
 
 def fetched(columns: Columns, run_dir: Path | None) -> dict[str, np.ndarray]:

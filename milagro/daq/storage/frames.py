@@ -43,6 +43,10 @@ class Frame:
     offset: int = 0
     """Where it was read."""
 
+    @property
+    def end(self) -> int:
+        return self.offset + len(self.data)
+
     def unpack(self) -> Message:
         """Raises Malformed."""
         columns = decompress(self.data[self.payload_at :], self.layouts)

@@ -26,7 +26,7 @@ class Sample:
 
 @dataclass(frozen=True)
 class Digest:
-    """A batch that has been mapped. The detector was live from its start to its stop.
+    """A batch that has been mapped, or a slice of it. The detector was live from start to stop.
 
     Digests come in order. Time between two of them was dead, or the monitor was too slow and
     missed some.

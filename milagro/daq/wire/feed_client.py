@@ -2,9 +2,10 @@
 
 import asyncio
 import itertools
-from collections.abc import AsyncIterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from pydantic_core import to_jsonable_python
 
 from milagro.daq.control.run_control import CONFIGURE_S, Refusal, Reply, parse_command
@@ -24,7 +25,7 @@ class Client:
 
     def __init__(self, link: Link) -> None:
         self._link = link
-        self._updates: asyncio.Queue[tuple[Update, int]] = asyncio.Queue()
+        self._updates: asyncio.Queue[tuple[Update, int | None]] = asyncio.Queue()
         self._replies: dict[int, asyncio.Future[Reply]] = {}
         self._numbers = itertools.count()
         self._next_entry = 0
@@ -39,7 +40,10 @@ class Client:
                 self._next_entry = message.seq + 1
                 self._put(LogEntry.model_validate_json(message.fields["entry"]))
             case "digest":
-                self._put(_digest(message), message.seq)
+                *earlier, last = _digests(message)
+                for digest in earlier:
+                    self._put(digest)
+                self._put(last, completes=message.seq)
             case "maps":
                 self._put(Maps.of(message))
             case "reply" if (reply := self._replies.get(message.seq)) and not reply.done():
@@ -54,10 +58,10 @@ class Client:
     async def updates(self) -> AsyncIterator[Update]:
         self._link.declare_ready()
         while True:
-            update, seq = await self._updates.get()
+            update, completes = await self._updates.get()
             yield update
-            if isinstance(update, Digest):
-                self._link.send(Message("seen", seq=seq))
+            if completes is not None:
+                self._link.send(Message("seen", seq=completes))
             if isinstance(update, RunStatus) and update.state == "stopped":
                 return
 
@@ -96,29 +100,40 @@ class Client:
     def report_pages(self, n: int) -> None:
         self._link.send(Message("pages", {"n": n}))
 
-    def _put(self, update: Update, seq: int = 0) -> None:
-        self._updates.put_nowait((update, seq))
+    def _put(self, update: Update, completes: int | None = None) -> None:
+        self._updates.put_nowait((update, completes))
 
 
 def _plain(value: Any) -> Any:
     return to_jsonable_python(value, fallback=lambda array: array.tolist(), inf_nan_mode="null")
 
 
-def _digest(message: Message) -> Digest:
-    events, sample = message.batch(Events), None
+def _digests(message: Message) -> Iterator[Digest]:
+    """One for each slice of the batch. Their sums and peaks come end to end."""
+    events, fields, sample = message.batch(Events), message.fields, None
     if "display.event" in message.columns:
         display = message.batch(EventDisplay, "display.")
         row = events[events.event == display.event[0]]
         sample = Sample(row, message.batch(RawEvents, "raw.")[:1], display)
-    fields = message.fields
-    return Digest(
-        start_gps_ns=fields["start_gps_ns"],
-        stop_gps_ns=fields["stop_gps_ns"],
-        born_unix_s=fields["born_unix_s"],
-        multiplicity=fields["multiplicity"],
-        masked=frozenset(fields["masked"]),
-        events=events,
-        sums=message.batch(ChannelSums, "sums.") if "sums.trains" in message.columns else None,
-        sample=sample,
-        peaks=message.columns.get("trigger.peaks"),
-    )
+    ends = [(fields["start_gps_ns"], 0), *fields["cuts"], (fields["stop_gps_ns"], len(events))]
+    n_slices = len(ends) - 1
+    sums: Sequence[ChannelSums | None] = [None] * n_slices
+    peaks: Sequence[np.ndarray | None] = [None] * n_slices
+    if "sums.trains" in message.columns:
+        stacked = message.batch(ChannelSums, "sums.")
+        n_channels = len(stacked) // n_slices
+        sums = [stacked[k * n_channels : (k + 1) * n_channels] for k in range(n_slices)]
+        n_peaks = message.columns["trigger.n_peaks"]
+        peaks = np.split(message.columns["trigger.peaks"], np.cumsum(n_peaks)[:-1])
+    for k, ((start_gps_ns, first), (stop_gps_ns, end)) in enumerate(itertools.pairwise(ends)):
+        yield Digest(
+            start_gps_ns=start_gps_ns,
+            stop_gps_ns=stop_gps_ns,
+            born_unix_s=fields["born_unix_s"],
+            multiplicity=fields["multiplicity"],
+            masked=frozenset(fields["masked"]),
+            events=events[first:end],
+            sums=sums[k],
+            sample=None if k else sample,
+            peaks=peaks[k],
+        )

@@ -1,7 +1,7 @@
 """The headers that roles and recorder exchange. docs/formats.md tells the conversation."""
 
 import hashlib
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, JsonValue
 
@@ -19,6 +19,10 @@ TICK_S = 0.25
 
 MAX_EPOCHS, MAX_ALERTS = 1000, 50
 """In one message."""
+
+MAX_SLICES = 8
+"""A fast replay's batch is several in one, which share the price of their messages. Each slice is
+reconstructed, and shown to the monitor, on its own."""
 
 Text = Annotated[str, Field(max_length=4000)]
 Name = Annotated[str, Field(max_length=100)]
@@ -94,12 +98,22 @@ class Credit(Header):
     """The buffer is full. A source that cannot wait should count dead time."""
 
 
+class Cut(NamedTuple):
+    """Where one slice of a replay's batch ends, and the next begins."""
+
+    at_ns: Count
+    n_events: Count
+    n_bytes: Count
+    """Of the batch, before the cut."""
+
+
 class Offer(Span):
     """The header of a source's batch."""
 
     born_unix_s: float | None = Field(None, allow_inf_nan=False)
     took_s: float = Field(0.0, ge=0, le=1e6)
     """How long the source worked on it."""
+    cuts: list[Cut] = Field(default_factory=list, max_length=MAX_SLICES - 1)
 
 
 class Remark(Header):

@@ -18,7 +18,7 @@ import numpy as np
 from milagro.configs.calibration import Calibration
 from milagro.configs.settings import Settings
 from milagro.daq.raw import RawEvents
-from milagro.daq.storage.bundles import fetched
+from milagro.daq.storage.bundles import fetched, sliced
 from milagro.daq.storage.frames import split_frames
 from milagro.daq.tasks import until_one_ends
 from milagro.daq.wire.link import Link
@@ -35,9 +35,11 @@ SAMPLED_EVENTS = 20
 
 @dataclass
 class Task:
-    """A batch on its way through the stages."""
+    """A batch, or a slice of it, on its way through the stages."""
 
     request: Message
+    is_last: bool = True
+    """Of its batch."""
     value: Any = None
     """What the last stage returned."""
     failure: str | None = None
@@ -56,7 +58,10 @@ class Worker:
     ) -> None:
         self._replay_of = replay_of
         self._link, self._settings, self._calibration = link, settings, calibration
-        self._inbox: asyncio.Queue[Task] = asyncio.Queue()  # bounded by the credit
+        self._inbox: asyncio.Queue[Message] = asyncio.Queue()  # bounded by the credit
+        self._on_threads = bool(settings.reconstruction.stages)
+        # Stages on the loop cannot overlap, and a second task would push the first out of cache.
+        self._room = asyncio.Semaphore(CREDIT if self._on_threads else 1)
 
     async def run(self) -> None:
         digests = fingerprint("reconstructor", self._settings, self._calibration.sha256)
@@ -71,15 +76,15 @@ class Worker:
 
     def _take(self, message: Message) -> None:
         if message.kind in ("raw", "frames"):
-            self._inbox.put_nowait(Task(message))
+            self._inbox.put_nowait(message)
 
     async def _work(self) -> None:
         steps = await asyncio.to_thread(self._warm_up)
-        queues = [self._inbox, *(asyncio.Queue[Task](1) for _ in steps)]
-        stage = partial(_stage, on_thread=bool(self._settings.reconstruction.stages))
+        queues = [asyncio.Queue[Task](1) for _ in range(len(steps) + 1)]
+        stage = partial(_stage, on_thread=self._on_threads)
         stages = map(stage, steps, steps.values(), queues, queues[1:])
         self._link.declare_ready()
-        await until_one_ends(*stages, self._answer(queues[-1]))
+        await until_one_ends(self._feed(queues[0]), *stages, self._answer(queues[-1]))
 
     def _warm_up(self) -> dict[str, Step]:
         """Compile every kernel before the first real batch."""
@@ -93,14 +98,23 @@ class Worker:
             task.value = step(task)
         return steps
 
-    async def _answer(self, finished: asyncio.Queue[Task]) -> None:
+    async def _feed(self, first_stage: asyncio.Queue[Task]) -> None:
         while True:
-            task = await finished.get()
-            seq = task.request.seq
-            if task.failure is None:
-                self._link.send(Message("events", {}, task.value, seq))
-            else:
-                self._link.send(Message("failed", {"reason": task.failure}, seq=seq))
+            batch = await self._inbox.get()
+            slices = sliced(batch.columns, batch.fields.get("cuts", ()))
+            for k, columns in enumerate(slices):
+                request = Message(batch.kind, {} if k else batch.fields, columns, batch.seq)
+                await self._room.acquire()
+                await first_stage.put(Task(request, is_last=k == len(slices) - 1))
+
+    async def _answer(self, finished: asyncio.Queue[Task]) -> None:
+        slices: list[Task] = []
+        while True:
+            slices.append(await finished.get())
+            self._room.release()
+            if slices[-1].is_last:
+                self._link.send(_reply(slices))
+                slices = []
 
 
 async def _stage(
@@ -118,6 +132,16 @@ async def _stage(
             except Exception as error:  # one bad batch must not take the worker with it
                 task.failure = f"{name}: {type(error).__name__}: {error}"[:300]
         await outbox.put(task)
+
+
+def _reply(slices: list[Task]) -> Message:
+    seq = slices[0].request.seq
+    if failure := next((task.failure for task in slices if task.failure), None):
+        return Message("failed", {"reason": failure}, seq=seq)
+    first, *later = (task.value for task in slices)
+    for name in later[0] if later else ():
+        first[name] = np.concatenate([columns[name] for columns in (first, *later)])
+    return Message("events", {}, first, seq)
 
 
 def _on_value(function: Callable[[Any], Any]) -> Step:
@@ -143,7 +167,8 @@ def _report(settings: Settings, task: Task) -> dict[str, np.ndarray]:
     reconstruction = task.value
     events = reconstruction.events
     columns = events.columns() | prefixed("sums.", reconstruction.channel_sums().columns())
-    columns["trigger.peaks"] = sampled_peaks(reconstruction.raw, settings)
+    peaks = sampled_peaks(reconstruction.raw, settings)
+    columns |= {"trigger.peaks": peaks, "trigger.n_peaks": np.array([len(peaks)])}
     if task.request.fields.get("sample") and len(events):
         row = int(np.argmin(events.status))  # the first with a direction, if there is one
         columns |= prefixed("display.", reconstruction.display(row).columns())
