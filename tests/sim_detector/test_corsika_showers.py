@@ -92,6 +92,13 @@ def test_public_showers_trigger_at_the_usual_rate_and_point_back(public_data, na
         assert np.median(np.nan_to_num(error_deg[own], nan=90)) < 1.5
 
 
+def test_a_condition_that_needs_fewer_pmts_keeps_the_usual_rate(public_data):
+    trigger = ['trigger.conditions=["multiplicity", "rise_time"]', "trigger.multiplicity=400"]
+    settings = settings_for(public_data / "corsika" / "corsika_77500_particle", *trigger)
+    emission = build_emitter(settings).emit(0, 2 * SECOND_NS, Conditions.at_start(settings))
+    assert len(emission.events) / 2 == pytest.approx(1700, rel=0.15)
+
+
 def test_cutting_a_span_changes_no_event(tmp_path):
     settings = settings_for(written(tmp_path, [shower(flat_front(900, 0, 0))]))
     emitter, conditions = build_emitter(settings), Conditions.at_start(settings)

@@ -9,14 +9,15 @@ import numpy as np
 from milagro.configs.sections.sources import Burst
 from milagro.configs.settings import Settings
 from milagro.daq.events import Truth
+from milagro.daq.trigger import fewest_pmts
 from milagro.errors import InputError
-from milagro.kernels import kernel, u64
+from milagro.kernels import kernel
 from milagro.sim_detector.corsika.library import load_library
 from milagro.sim_detector.detection import observe
 from milagro.sim_detector.draws import branch, draw, uniform
 from milagro.sim_detector.electronics.hardware import build_hardware
 from milagro.sim_detector.particles import Particles
-from milagro.sim_detector.sources.arrivals import TICK_NS
+from milagro.sim_detector.sources.arrivals import TICK_NS, poisson_times
 
 CHUNK_PARTICLES = 500_000
 CHUNK_TICKS = 10
@@ -28,6 +29,8 @@ MAX_THROWS_PER_TRIGGER = 200
 LEVEL_TOLERANCE_M = 50.0
 
 _STREAM = 40
+_TRIAL_HZ = 1000 / (TICK_NS * 1e-9)
+"""A thousand throws in each trial of one tick."""
 
 
 class CorsikaShowers:
@@ -37,7 +40,7 @@ class CorsikaShowers:
         settings.showers.check_runnable()
         self._settings = settings
         self._library = load_library(settings)
-        census, multiplicity = self._library.census, settings.trigger.multiplicity
+        census, multiplicity = self._library.census, fewest_pmts(settings.trigger)
         names = ", ".join(settings.corsika.files[:3]) + ", …" * (len(settings.corsika.files) > 3)
         if not census.showers:
             raise InputError(f"{names}: no showers; CORSIKA ended its run before the first one")
@@ -51,7 +54,7 @@ class CorsikaShowers:
             )
         wanted_hz = settings.corsika.trigger_rate_hz
         self.trigger_rate_hz = wanted_hz * min(1, triggers / hopeful * MAX_THROWS_PER_TRIGGER)
-        self._throws_per_tick = self.trigger_rate_hz * throws / triggers * TICK_NS / 1e9
+        self._thrown_hz = self.trigger_rate_hz * throws / triggers
         self.notes = tuple(self._notes())
 
     def throw(
@@ -68,12 +71,15 @@ class CorsikaShowers:
         """
         last_tick = -(-stop_ns // TICK_NS)
         for tick in range(start_ns // TICK_NS, last_tick, CHUNK_TICKS):
-            ticks = np.arange(tick, min(tick + CHUNK_TICKS, last_tick))
-            rate = self._throws_per_tick * flux_factor
-            elapsed_ns, seed = _arrive(self._settings.run.seed, ticks, rate, TICK_NS)
+            end = min(tick + CHUNK_TICKS, last_tick)
+            elapsed_ns, seed = self._arrive(tick, end, self._thrown_hz * flux_factor)
             inside = (start_ns <= elapsed_ns) & (elapsed_ns < stop_ns)
             for rows, particles, truth in self._land(seed[inside], multiplicity):
                 yield elapsed_ns[inside][rows], particles, truth
+
+    def _arrive(self, first_tick: int, end_tick: int, hz: float) -> tuple[np.ndarray, np.ndarray]:
+        span_ns = (first_tick * TICK_NS, end_tick * TICK_NS)
+        return poisson_times(self._settings.run.seed, _STREAM, *span_ns, TICK_NS, hz * 1e-9)
 
     def _land(
         self, seed: np.ndarray, multiplicity: int
@@ -95,9 +101,9 @@ class CorsikaShowers:
         throws = hopeful = triggers = 0
         for trial in range(1, TRIALS + 1 if len(self._library.spots) else 0):
             # The run itself has no negative ticks.
-            _, seed = _arrive(self._settings.run.seed, np.array([-trial]), 1000.0, TICK_NS)
+            _, seed = self._arrive(-trial, 1 - trial, _TRIAL_HZ)
             throws += len(seed)
-            for rows, particles, _ in self._land(seed, trigger.multiplicity):
+            for rows, particles, _ in self._land(seed, fewest_pmts(trigger)):
                 raw, _ = observe(particles, np.zeros(len(rows)), hardware, trigger)
                 hopeful, triggers = hopeful + len(rows), triggers + len(raw)
             if triggers >= TRIAL_TRIGGERS:
@@ -127,21 +133,6 @@ class CorsikaShowers:
             )
         if self.trigger_rate_hz < corsika.trigger_rate_hz:
             yield f"The showers hardly ever trigger: expect about {self.trigger_rate_hz:.0f} Hz."
-
-
-@kernel
-def _arrive(run_seed: int, ticks: np.ndarray, per_tick: float, tick_ns: int) -> tuple:
-    """Times and seeds of a Poisson process that starts afresh in each tick."""
-    elapsed_ns, seeds = [0], [u64(0)]
-    for tick in ticks:
-        bits = branch(branch(u64(run_seed), _STREAM), tick)
-        due = -np.log(uniform(bits))
-        while due < per_tick:
-            elapsed_ns.append(tick * tick_ns + int(due / per_tick * tick_ns))
-            seeds.append(branch(bits, _STREAM))
-            bits = draw(bits)
-            due -= np.log(uniform(bits))
-    return np.array(elapsed_ns)[1:], np.array(seeds)[1:]
 
 
 @kernel

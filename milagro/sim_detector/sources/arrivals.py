@@ -73,7 +73,7 @@ class Span:
     def times(self, label: int, rate_hz: float) -> tuple[np.ndarray, np.ndarray]:
         """Poisson times, each with a seed."""
         per_ns = rate_hz * self.flux_factor * 1e-9
-        return _poisson(self.seed, label, self.start_ns, self.stop_ns, self.tick_ns, per_ns)
+        return poisson_times(self.seed, label, self.start_ns, self.stop_ns, self.tick_ns, per_ns)
 
 
 def arrive(span: Span, site: Site, label: int, origin: Target | None, rates: Rates) -> Arrivals:
@@ -144,9 +144,10 @@ def thin(
 
 
 @kernel
-def _poisson(
+def poisson_times(
     seed: int, label: int, start_ns: int, stop_ns: int, tick_ns: int, per_ns: float
 ) -> tuple:
+    """Times and seeds of a Poisson process that starts afresh in each tick."""
     mean = per_ns * (stop_ns - start_ns)
     room = int(mean + 10 * math.sqrt(mean)) + 50
     elapsed_ns, seeds = np.empty(room, np.int64), np.empty(room, np.uint64)
