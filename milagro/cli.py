@@ -39,7 +39,7 @@ COMMANDS = {
     "compare": ("offline.compare.command", "Compare two reconstructions of one run."),
     "response": ("offline.response.command", "Measure effective area and point spread."),
     "scan": ("offline.scan.command", "Measure rates, areas and resolution against a setting."),
-    "validate": ("offline.validate.command", "Compare the emulator with published figures."),
+    "validate": ("offline.validate.command", "Compare the emulator with Geant4 and Milagro."),
     "neutralino": ("offline.neutralino.command", "Simulate neutralinos captured by the Sun."),
     "limits": ("offline.limits.command", "Turn Sun counts into neutralino limits."),
 }

@@ -19,4 +19,5 @@ class Listed(NamedTuple):
 
 @cache
 def first_kernels() -> list[Listed]:
-    return [Listed(*entry) for entry in json.loads(PATH.read_bytes())["kernels"]]
+    document = json.loads(PATH.read_bytes())
+    return [Listed(*entry) for entry in document["kernels"]] if document["format"] == FORMAT else []

@@ -9,7 +9,6 @@ import fcntl
 import os
 import socket
 import subprocess
-import sys
 import tempfile
 from collections.abc import AsyncGenerator, Mapping
 from contextlib import suppress
@@ -24,6 +23,7 @@ from milagro.control_room.catalogue import Catalogue
 from milagro.control_room.requests import Order
 from milagro.daq.wire.security import is_loopback, split_address
 from milagro.errors import InputError
+from milagro.launching import module_command, module_environment
 
 _POLL_S = 0.05
 _ANSWER_S = 15.0
@@ -76,12 +76,9 @@ class LiveRun:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{folder}: cannot write there ({error.strerror})") from None
-        # -P keeps the served folder, and any code in it, off the module path.
-        command = [sys.executable, "-P", "-m", "milagro", *order.words]
+        command = module_command("milagro", *order.words)
         command += [f"--out={folder / order.name}", f"--http=127.0.0.1:{address[1]}"]
-        inherited = os.environ.get("PYTHONPATH", "").split(os.pathsep)
-        paths = [Path(__file__).parents[2], *(Path(path).absolute() for path in inherited if path)]
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, paths))}
+        environment = module_environment()
         environment.pop(STAGES_VARIABLE, None)
         # Not a pipe, which would break with the control room.
         self._output = output = tempfile.TemporaryFile()  # noqa: SIM115

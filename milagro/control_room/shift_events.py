@@ -35,14 +35,14 @@ class ShiftEvents:
 
     def _display(self, number: int) -> dict[str, Any]:
         """Without its truth, which a crew does not have."""
-        from milagro.monitoring.dashboard.detector_views import event_document, row_document
+        from milagro.monitoring.dashboard.detector_views import event_document, timed_row
 
         with self._lock:
             run = Run(self._run_dir)
             if not len(row := run.event_row(number)):
                 raise InputError(f"event {number:,} has not been reconstructed")
             if not len(raw := run.raw_row(number)):
-                return row_document(row)
+                return timed_row(row)
             return event_document(Sample(row, raw, self._chain.reconstruct(raw).display(0)))
 
     @cached_property

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from milagro.errors import InputError
-from milagro.operations.launching import module_command, module_environment, signal_when_orphaned
+from milagro.launching import module_command, module_environment, signal_when_orphaned
 
 _PREFIX = "milagro: "
 _REFUSED = 2

@@ -12,6 +12,7 @@ import numpy as np
 from milagro.configs.calibration import Calibration
 from milagro.configs.calibration_validity import calibration_caveats
 from milagro.configs.reading.parsing import match_name, suggest
+from milagro.configs.response import PRIMARIES
 from milagro.configs.settings import Settings
 from milagro.cores import usable_cores
 from milagro.daq.events import Events, Truth
@@ -120,8 +121,8 @@ def _choose_showers(
         raise InputError(
             'simulate: give a primary and its energy, like "gamma", energy_tev=3; or corsika=FILE'
         )
-    if not (name := match_name(primary, throws.PRIMARIES)):
-        raise InputError(f"primary: {primary!r} is unknown; {suggest(primary, throws.PRIMARIES)}")
+    if not (name := match_name(primary, PRIMARIES)):
+        raise InputError(f"primary: {primary!r} is unknown; {suggest(primary, PRIMARIES)}")
     energy = number(energy_tev, "energy_tev", 0, math.inf, "TeV")  # `throw` knows its range
     zenith = 0 if zenith_deg is None else number(zenith_deg, "zenith_deg", 0, MAX_ZENITH_DEG, "deg")
     title = f"{name.capitalize()} showers of {energy:g} TeV, {zenith:g}° from the zenith"

@@ -5,6 +5,8 @@ again within each kernel that calls it. Here a helper is only tidied, and stays 
 """
 
 import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
 
@@ -65,18 +67,28 @@ class _Library(JITCodeLibrary):
         self._finalized = True
 
 
+@contextmanager
+def garbage_kept() -> Iterator[None]:
+    """Compiling makes millions of objects, and keeps most: collecting them is time lost."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
 class Frugal(Compiler):
     def compile_extra(self, function: Any) -> Any:
         state: Any = self.state
-        codegen, collecting = state.targetctx.codegen(), gc.isenabled()
+        codegen = state.targetctx.codegen()
         usual, codegen._library_class = codegen._library_class, _Library  # under numba's lock
-        gc.disable()  # compiling makes millions of objects, and keeps most
         try:
-            return super().compile_extra(function)
+            with garbage_kept():
+                return super().compile_extra(function)
         finally:
             codegen._library_class = usual
-            if collecting:
-                gc.enable()
 
 
 class FrugalWithoutOverlaps(Frugal):

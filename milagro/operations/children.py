@@ -16,7 +16,7 @@ from milagro.configs.calibration import Calibration
 from milagro.daq.control.status import Role
 from milagro.daq.run_directory import Run
 from milagro.daq.wire.endpoints import Endpoint
-from milagro.operations.launching import module_command, module_environment, signal_when_orphaned
+from milagro.launching import module_command, module_environment, signal_when_orphaned
 from milagro.operations.roles import STOP_SIGNALS, Assignment, run_and_exit
 
 

@@ -5,7 +5,6 @@ types are listed in a shipped file, which `scripts/first_kernels.py` makes. If t
 the start is slower, and nothing else.
 """
 
-import gc
 import os
 import signal
 import sys
@@ -18,8 +17,9 @@ from typing import Any, NoReturn
 from milagro.configs.first_kernels import Listed, first_kernels
 from milagro.configs.settings import Settings
 from milagro.cores import usable_cores
+from milagro.kernels.compiler import garbage_kept
 from milagro.kernels.signatures import described
-from milagro.operations.launching import signal_when_orphaned
+from milagro.launching import signal_when_orphaned
 
 _MOST_PROCESSES = 6
 """Each takes some 300 MB, and compiles the common helpers for itself."""
@@ -42,18 +42,17 @@ def compiled_ahead(settings: Settings) -> Iterator[Callable[[], None]]:
             os.waitpid(pids[-1], 0)
             pids.pop()
 
-    collecting = gc.isenabled()
+    if not _would_gain(settings, listed):
+        yield lambda: None
+        return
+    n = min(usable_cores(), _MOST_PROCESSES) - 1
     try:
-        if _would_gain(settings, listed):
-            gc.disable()  # compiling makes millions of objects, and keeps most
-            n = min(usable_cores(), _MOST_PROCESSES) - 1
+        with garbage_kept():
             for first in (k * len(listed) // n for k in range(n)):
                 with suppress(OSError):  # no more processes are allowed
                     pids.append(os.fork() or _compile_and_exit(listed[first:] + listed[:first]))
-        yield finish
+            yield finish
     finally:
-        if collecting:
-            gc.enable()
         for pid in pids:
             os.kill(pid, signal.SIGKILL)
             os.waitpid(pid, 0)

@@ -27,6 +27,9 @@ CHANNEL_FAULTS: tuple[FaultKind, ...] = (
 )
 """Those that strike at a channel. Masking keeps them out of the data."""
 
+LEAK_RADIUS_M = 6.0
+"""A light leak reaches the PMTs so near it."""
+
 SIZE_RANGE = {
     "hot_pmt": (0, 200),
     "light_leak": (0, 200),

@@ -9,7 +9,7 @@ import numpy as np
 from milagro.control_room.archive.recording import Recording
 from milagro.daq.events import Events, Status
 from milagro.errors import InputError
-from milagro.monitoring.dashboard.detector_views import row_document
+from milagro.monitoring.dashboard.detector_views import timed_row
 from milagro.sky.astronomy.coordinates import separation_deg
 from milagro.sky.astronomy.ephemeris import track
 from milagro.sky.astronomy.time import SECOND_NS
@@ -74,7 +74,7 @@ def find(recording: Recording, kind: str) -> dict[str, Any]:
         best, ranks = Events.concatenate([best, events[rows]]), np.append(ranks, rank[rows])
         order = np.argsort(-ranks, kind="stable")[:FOUND]
         best, ranks = best[order], ranks[order]
-    found = [row_document(best[row : row + 1]) for row in range(len(best))]
+    found = [timed_row(best[row : row + 1]) for row in range(len(best))]
     if kind in ("sun", "moon"):
         found = [row | {"apart_deg": -rank} for row, rank in zip(found, ranks, strict=True)]
     return {"kind": kind, "total": total, "events": found}

@@ -27,7 +27,7 @@ from milagro.monitoring.dashboard.burst_views import (
     search_status,
     sky_document,
 )
-from milagro.monitoring.dashboard.detector_views import event_document, percent, row_document
+from milagro.monitoring.dashboard.detector_views import event_document, percent, timed_row
 from milagro.monitoring.dashboard.map_views import limits_of, maps_document
 from milagro.monitoring.dashboard.overhead import overhead_document
 from milagro.monitoring.dashboard.setup_view import setup_document
@@ -137,7 +137,7 @@ class OpenedRun:
         if sample := recording.sample(number):
             event = event_document(sample)
         elif len(row := recording.events.rows(number, number + 1)):
-            event = row_document(row)
+            event = timed_row(row)
         else:
             raise InputError(f"there is no event {number:,}; {events_held(recording.frames)}")
         if with_truth:

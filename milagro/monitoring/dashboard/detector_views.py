@@ -9,7 +9,8 @@ import numpy as np
 
 from milagro.configs.settings import Settings
 from milagro.daq.diagnostics import ChannelSums
-from milagro.daq.events import Events, Status
+from milagro.daq.events import Events
+from milagro.daq.inspection import row_document
 from milagro.daq.period_grid import ends_period
 from milagro.daq.raw import COUNT_MASK, NS_PER_COUNT, RISING, TRIGGER_COUNT
 from milagro.daq.wire.feed import Digest, Sample
@@ -26,17 +27,15 @@ MOST_BINNED = 4000
 """Of a batch's events. Fast runs deliver millions a second, and the shapes need far fewer."""
 
 
-def row_document(events: Events) -> dict[str, Any]:
-    """Of the first event."""
-    row = {name: values[0].item() for name, values in events.columns().items()}
-    status = Status(row["status"]).name.lower()
-    return row | {"time": utc_text(row["time_gps_ns"], 6), "status": status}
+def timed_row(events: Events) -> dict[str, Any]:
+    """The first event's, with its time in words."""
+    return (row_document(events) or {}) | {"time": utc_text(int(events.time_gps_ns[0]), 6)}
 
 
 def event_document(sample: Sample) -> dict[str, Any]:
     raw, hits = sample.raw, sample.display
     edge_ns = ((raw.edges & COUNT_MASK).astype(float) - TRIGGER_COUNT) * NS_PER_COUNT
-    return row_document(sample.row) | {
+    return timed_row(sample.row) | {
         "hits": {
             "channel": hits.channel.tolist(),
             "time_ns": _rounded(hits.time_ns, 1),

@@ -8,7 +8,7 @@ import numpy as np
 
 from milagro.configs.drill import planted_faults
 from milagro.configs.geometry import Geometry
-from milagro.configs.sections.faults import CHANNEL_FAULTS, Fault
+from milagro.configs.sections.faults import CHANNEL_FAULTS, LEAK_RADIUS_M, Fault
 from milagro.configs.settings import Settings
 from milagro.daq.control.run_control import Inject
 from milagro.daq.control.status import LogEntry
@@ -18,8 +18,6 @@ from milagro.monitoring.alarms.kinds import KINDS
 LATEST_S = 30.0
 """An alarm belongs to a fault if it comes no later than this after the fault's end."""
 PROMPT_S = 45.0
-LEAK_REACH_M = 6.0
-"""Any PMT so near a leak places it."""
 NAMED, PLACED, PROMPT, WRONG = 0.6, 0.2, 0.2, 0.3
 """Shares of a fault's points."""
 SCORING = (
@@ -65,7 +63,7 @@ class Case:
         if self.fault.kind in _BOARD_FAULTS:
             return bool(geometry.board[channel] == geometry.board[own])
         apart_m = np.hypot(*(geometry.positions_m[channel] - geometry.positions_m[own])[:2])
-        return bool(apart_m <= LEAK_REACH_M) if self.fault.kind == "light_leak" else channel == own
+        return bool(apart_m <= LEAK_RADIUS_M) if self.fault.kind == "light_leak" else channel == own
 
     @property
     def share(self) -> float:

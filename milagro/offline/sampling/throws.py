@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from milagro.configs import response
 from milagro.configs.settings import Settings
 from milagro.daq.events import Primary, Truth
 from milagro.daq.trigger import fewest_pmts
@@ -22,7 +21,6 @@ from milagro.sim_detector.showers.tables import SCORES
 from milagro.sim_detector.sources.directions import unit_vectors
 from milagro.sim_detector.sources.populations import MAX_ENERGY_TEV, MIN_ENERGY_TEV
 
-PRIMARIES = response.PRIMARIES
 _BLOCK, _STREAM = 10_000, 30
 
 

@@ -13,11 +13,15 @@ from milagro.offline.sampling.estimates import Estimate
 from milagro.offline.sampling.samples import on_all_cores, pointing_errors_deg
 from milagro.offline.validate.compared_figure import Figure, Target
 from milagro.online.chain import Chain
-from milagro.physics.thesis import FIRST_DAY, LAST_DAY
+from milagro.physics.thesis import EXPOSURES_CM2_S, FIRST_DAY, LAST_DAY, SUN_HOURS
 from milagro.sky.astronomy.ephemeris import track
 from milagro.sky.astronomy.time import gps_ns
 
-THESIS_AREA_M2 = {0.1: 2.5, 0.2: 21, 0.5: 145, 1: 808, 2: 3816, 5: 14172, 10: 38350}
+THESIS_AREA_M2 = {
+    tev: line_cm2_s * 1e-4 / (3600 * SUN_HOURS)
+    for tev, (line_cm2_s, _) in EXPOSURES_CM2_S.items()
+    if tev <= 10
+}
 """Its exposure integrals over its exposure time, by energy in TeV."""
 CHECKED_FROM_TEV = 0.5
 FACTOR = 3
@@ -45,7 +49,7 @@ def area_figures(settings: Settings, zenith_deg: np.ndarray, n_events: int) -> l
             n = int(chosen.sum())
             area = Estimate(n, math.sqrt(n)).times(beam.m2_per_event)
             name, title = f"{name}_{energy_tev:g}_tev", f"{title} at {energy_tev:g} TeV"
-            return Figure(name, title, "m²", *area, f"{thesis:g}", target)
+            return Figure(name, title, "m²", *area, f"{thesis:.{int(thesis < 10)}f}", target)
 
         selected = beam.events.selected
         in_bin = selected & (error_deg < settings.analysis.bin_radius_deg)

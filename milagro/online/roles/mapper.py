@@ -120,7 +120,7 @@ class Mapper:
         full_speed = self._settings.run.speed == "max"
         while not self._closing:
             await woken(self._news, SNAPSHOT_S)
-            resting = time.monotonic() - stored_at >= SNAPSHOT_S and not self._early
+            idle = time.monotonic() - stored_at >= SNAPSHOT_S and not self._early
             store.notes = self._notes
             if judged is not self._judged:
                 judged = self._judged
@@ -135,7 +135,7 @@ class Mapper:
                 stored_at = time.monotonic()
             at_rest = store.n_batches == shown[0] and store.maps.n_held > 0
             progress = (store.n_batches, store.maps.n_held, at_rest)
-            interval_s = _FULL_SPEED_SNAPSHOT_S if full_speed and not resting else SNAPSHOT_S
+            interval_s = _FULL_SPEED_SNAPSHOT_S if full_speed and not idle else SNAPSHOT_S
             if shown != progress and time.monotonic() - shown_at >= interval_s:
                 shown, shown_at = progress, time.monotonic()
                 self._link.send(await asyncio.to_thread(store.snapshot, at_rest, hurried=True))

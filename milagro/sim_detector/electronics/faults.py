@@ -5,12 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from milagro.configs.sections.faults import Fault
+from milagro.configs.sections.faults import LEAK_RADIUS_M, Fault
 from milagro.daq.source.emitter import Conditions
 from milagro.sim_detector.electronics.hardware import NOISY_FACTOR, Hardware
 from milagro.sky.astronomy.time import SECOND_NS
 
-LEAK_RADIUS_M = 6.0
 DRIFT_NS_PER_S = 1.0
 DEFAULT_SIZE = {
     "hot_pmt": NOISY_FACTOR,

@@ -17,8 +17,9 @@ def module_command(module: str, *arguments: str) -> list[str]:
 def module_environment() -> dict[str, str]:
     """This process's, with the package on the path: it may have been found through a script's
     folder, or a change to `sys.path`."""
-    paths = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
-    return os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
+    inherited = os.environ.get("PYTHONPATH", "").split(os.pathsep)
+    paths = [Path(__file__).parents[1], *(Path(path).absolute() for path in inherited if path)]
+    return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, paths))}
 
 
 def signal_when_orphaned(number: signal.Signals) -> None:
