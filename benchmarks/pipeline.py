@@ -115,12 +115,13 @@ def replay(folder: Path, workers: list[int], minutes: float) -> None:
     with WatchedRun(folder / "stock", "shift", *as_in_real_time, *length) as run:
         run.summary()
     for turn, n in enumerate(workers):
-        bare_hz = bare_rate_hz(Run(run.out), folder)
-        print(f"decompression, kernels and Parquet alone: {bare_hz:,.0f} events/s")
+        before_hz = bare_rate_hz(Run(run.out), folder)
         options = ("--workers", n, "--set", f"stream.batch_events={BATCH_EVENTS}")
         with WatchedRun(folder / f"replay-{turn}", "replay", run.out, *options) as again:
             running = [status for status in again.statuses() if status["state"] == "running"]
             summary = again.summary()
+        bare_hz = (before_hz + bare_rate_hz(Run(run.out), folder)) / 2  # a machine's speed drifts
+        print(f"decompression, kernels and Parquet alone: {bare_hz:,.0f} events/s")
         rate_hz = summary["counts"]["recorded"] / summary["seconds"]["wall"]
         print(f"replay --workers {n}: {rate_hz:,.0f} events/s, {rate_hz / bare_hz:.0%} of that")
         print_costs(running[0], running[-1])
