@@ -6,6 +6,7 @@ window all disturb these patterns.
 """
 
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,7 @@ def counts_of(ns: float) -> int:
     return round(ns / NS_PER_COUNT)
 
 
+@lru_cache(maxsize=4)
 def limits_of(s: EdgeSettings) -> Limits:
     in_counts = Limits(
         min_over=counts_of(s.min_over_ns),

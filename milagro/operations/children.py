@@ -10,8 +10,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import cast
 
-import psutil
-
 from milagro.configs.calibration import Calibration
 from milagro.daq.control.status import Role
 from milagro.daq.run_directory import Run
@@ -27,21 +25,22 @@ class Child:
     began: float = field(default_factory=time.monotonic)
     status: int | None = None
     """Once it has ended: its exit status, or minus its signal."""
+    suspended: bool = False
+    """As of the last `poll`."""
 
     def poll(self) -> int | None:
         if self.status is None:
-            pid, status = os.waitpid(self.pid, os.WNOHANG)
-            self.status = os.waitstatus_to_exitcode(status) if pid else None
+            pid, status = os.waitpid(self.pid, os.WNOHANG | os.WUNTRACED | os.WCONTINUED)
+            if pid:
+                self.suspended = os.WIFSTOPPED(status)
+                if not (self.suspended or os.WIFCONTINUED(status)):
+                    self.status = os.waitstatus_to_exitcode(status)
         return self.status
 
     def kill(self) -> None:
         if self.poll() is None:  # not yet reaped, so the pid is still this child's
             os.kill(self.pid, signal.SIGKILL)
             self.status = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
-
-    @property
-    def suspended(self) -> bool:
-        return self.poll() is None and psutil.Process(self.pid).status() == psutil.STATUS_STOPPED
 
     @property
     def fate(self) -> str:

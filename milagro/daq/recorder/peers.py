@@ -34,6 +34,8 @@ class Peer:
     report: Heartbeat
     ready: bool = False
     silent_ticks: int = 0
+    was_told: bool = False
+    """Anything, since the last tick."""
     cut_off: bool = False
 
     @property
@@ -105,6 +107,7 @@ class Peers:
     def send(self, peer: Peer, message: Message) -> None:
         # After one failure nothing more may get through, or the peer would miss a message unaware.
         peer.cut_off = peer.cut_off or not self._send(peer.identity, message)
+        peer.was_told = True
 
     def broadcast(self, message: Message, *roles: str) -> None:
         for peer in self._peers.values():
@@ -133,8 +136,10 @@ class Peers:
 
     def tick(self) -> None:
         """Silence is counted in ticks, so that a recorder that was itself held up blames nobody."""
-        self.broadcast(Message("heartbeat"))
         for peer in self.peers():
+            if peer.role == "source" or not peer.was_told:  # to our own roles, any message will do
+                self.send(peer, Message("heartbeat"))
+            peer.was_told = False
             # Compiling, or importing from a cold disk, can keep a role silent while it warms up.
             timeout_s = self._stream.heartbeat_timeout_s * (1 if peer.ready else _WARM_UP_GRACE)
             peer.silent_ticks += 1

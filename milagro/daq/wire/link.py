@@ -5,6 +5,7 @@ and asks it to join again, and its welcome says where to take up. So nothing is 
 """
 
 import asyncio
+import itertools
 import math
 import os
 import platform
@@ -30,6 +31,8 @@ from milagro.errors import InputError
 
 _HANDSHAKE_TRIES = 20
 _QUIET_TICKS = 20
+_BEAT_TICKS = 4
+"""From one heartbeat to the next, unless the timeout is short."""
 _BareSocket: Any = zmq.backend.Socket
 """A message has dozens of parts, and pyzmq's futures and flags are too costly for each of them."""
 _MORE_TO_COME, _LAST_PART = int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.DONTWAIT)
@@ -170,9 +173,11 @@ class Link:
         # of the recorder's.
         connected = zmq.asyncio.Poller()
         connected.register(self._socket, zmq.POLLOUT)
-        while True:
+        beat_ticks = min(max(1, int(self._stream.heartbeat_timeout_s / TICK_S / 8)), _BEAT_TICKS)
+        for tick in itertools.count():
             if self.joined:
-                self._send(Message("heartbeat", self._report | vital_signs()))
+                if tick % beat_ticks == 0:
+                    self._send(Message("heartbeat", self._report | vital_signs()))
                 await asyncio.sleep(TICK_S)
             elif await connected.poll(round(1000 * TICK_S)):
                 self._send(Message("hello", self._hello | self._report))

@@ -15,7 +15,7 @@ from milagro.daq.wire.span_header import Count, Span
 from milagro.sky.bursts.alert import Alert
 
 TICK_S = 0.25
-"""Heartbeats and the status go out so often."""
+"""The recorder's heartbeats and the status go out so often."""
 
 MAX_EPOCHS, MAX_ALERTS = 1000, 50
 """In one message."""

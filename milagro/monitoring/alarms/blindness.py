@@ -19,7 +19,7 @@ class BlindnessCheck:
 
     def looks(self, digest: Digest) -> Iterator[tuple[list[Finding], float]]:
         """What each verdict in the batch finds, and when, in seconds into the run."""
-        span = Span.model_construct(
+        span = Span(
             start_ns=digest.start_gps_ns - self._start_gps_ns,
             stop_ns=digest.stop_gps_ns - self._start_gps_ns,
             multiplicity=digest.multiplicity,
