@@ -9,7 +9,7 @@ from milagro.configs.geometry import MILAGRO, Geometry
 from milagro.daq.columns import Batch, column
 from milagro.daq.raw import TRIGGER_COUNT, RawEvents
 from milagro.errors import InputError
-from milagro.kernels import f32, i64, kernel
+from milagro.kernels import f32, i64, kernel, u64
 from milagro.lanes import (
     WIDTH,
     count,
@@ -65,7 +65,7 @@ class Hits(Batch):
     @property
     def most(self) -> int:
         """The number of hits in the largest event."""
-        return int(np.diff(self.offsets).max(initial=0))
+        return int((self.offsets[1:] - self.offsets[:-1]).max(initial=0))
 
 
 class Calibrator:
@@ -117,9 +117,9 @@ def _calibrate(trains: tuple, pulses: tuple, constants: tuple, ns_per_count: f32
         first, last = i64(train_offsets[event]), i64(train_offsets[event + 1])
         for side in range(2):
             for at in range(first, last, WIDTH):
-                if train_channel[at] > layer_channels[side, 1]:
+                if train_channel[u64(at)] > layer_channels[side, 1]:
                     break
-                if train_channel[min(at + WIDTH, last) - 1] < layer_channels[side, 0]:
+                if train_channel[u64(min(at + WIDTH, last) - 1)] < layer_channels[side, 0]:
                     continue
                 c, counts = load_safely(train_channel, at), min(load_safely(over, at), _MAX_OVER)
                 knot = (2 * c + (load_safely(level, at) & 1)) * _N_KNOTS + (counts >> _KNOT_BITS)

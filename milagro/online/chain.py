@@ -62,14 +62,12 @@ class Chain:
 
     def _tabulate(self, batch: Reconstruction) -> Events:
         raw, planes = batch.raw, batch.planes
-        status = np.where(raw.trigger == Trigger.SHOWER, planes.status, Status.NOT_A_SHOWER)
+        is_shower = raw.trigger == Trigger.SHOWER.value  # NumPy is slow to read an enum
+        status = np.where(is_shower, planes.status, Status.NOT_A_SHOWER.value)
         if self._settings.trigger.recorded_multiplicity:
-            dropped = (raw.trigger == Trigger.SHOWER) & ~would_trigger(raw, self._settings)
-            status[dropped] = Status.BELOW_THRESHOLD
-        zenith_deg, azimuth_deg = (
-            np.where(status == Status.OK, angle, np.nan).astype(np.float32)
-            for angle in (planes.zenith_deg, planes.azimuth_deg)
-        )
+            status[is_shower & ~would_trigger(raw, self._settings)] = Status.BELOW_THRESHOLD
+        angles_deg = np.array([planes.zenith_deg, planes.azimuth_deg], np.float32)
+        zenith_deg, azimuth_deg = np.where(status == Status.OK.value, angles_deg, np.nan)
         on_sky = to_equatorial(self._settings.site, raw.time_gps_ns, zenith_deg, azimuth_deg)
         analysis = self._settings.analysis
         return Events.of(

@@ -43,7 +43,7 @@ def find_pulses(raw: RawEvents, settings: EdgeSettings | None = None) -> Pulses:
     edges = np.concatenate([raw.edges, np.zeros(3, np.uint16)])
     fours = np.ndarray(len(raw.edges), np.uint64, edges, strides=(2,))
     trains = _Trains(raw.train_offsets, raw.edge_offsets, raw.n_edges, fours)
-    high = np.empty(np.diff(raw.train_offsets).max(initial=0), i16)
+    high = np.empty(len(raw.n_edges), i16)
     _find(
         trains,
         limits_of(settings or EdgeSettings()),

@@ -78,8 +78,10 @@ def site_rad(site: Site) -> tuple[float, float]:
 
 def _columns(time: ArrayLike, first: ArrayLike, second: ArrayLike) -> list[np.ndarray]:
     """Flat columns of one length and fixed types, so that each kernel is compiled only once."""
-    columns = np.broadcast_arrays(np.atleast_1d(time), first, second)
-    return [np.array(c, kind).ravel() for c, kind in zip(columns, "qdd", strict=True)]
+    shape = np.broadcast(time, first, second).shape
+    columns = [np.empty(shape, kind) for kind in "qdd"]
+    columns[0][...], columns[1][...], columns[2][...] = time, first, second
+    return [column.ravel() for column in columns]
 
 
 @inlined

@@ -53,7 +53,7 @@ def by_day(time_gps_ns: np.ndarray, of_day: Callable[[int], np.ndarray]) -> tupl
         days, row = np.arange(first, last + 1), day - first
     else:
         days, row = np.unique(day, return_inverse=True)
-    return np.stack([of_day(int(each)) for each in days]), row
+    return np.array([of_day(each) for each in days.tolist()]), row
 
 
 @inlined
