@@ -118,6 +118,17 @@ def test_the_totals_start_afresh_and_say_so_if_the_cuts_change(reference, tmp_pa
     assert any("start afresh" in note and "analysis" in note for note in summary["notes"])
 
 
+def test_a_run_that_is_stopped_before_it_starts_hands_the_totals_on(reference, tmp_path):
+    with Shift(tmp_path / "empty", "--after", reference, http=False) as empty:
+        wait_for(lambda: "configuring" in empty.output)
+        empty.process.send_signal(signal.SIGINT)
+        assert empty.finish()["cumulative"].keys() == {"sun", "moon"}
+    summary = run_to_end(tmp_path / "third", "--after", empty.out, "--duration", "0.2")
+    assert summary["follows"] == [reference.name, "empty"]
+    before = summary_of(reference)["targets"]["sun"]["exposure_hours"]
+    assert summary["cumulative"]["sun"]["exposure_hours"] > before > 0
+
+
 def test_a_replay_raises_the_data_s_alarms_at_the_same_times_and_plants_no_fault(tmp_path):
     (config := tmp_path / "faults.toml").write_text(
         "faults = [{kind = 'low_disk'}, {kind = 'slow_worker', size = 60, start_s = 1e3},"

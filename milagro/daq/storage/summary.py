@@ -72,7 +72,7 @@ class Summary(BaseModel):
     malformed_messages: int = 0
 
     def write(self, path: Path) -> None:
-        if not self.follows:
+        if not (self.follows and self.cumulative):  # a run that never started has no maps at all
             self.cumulative = self.targets
         with replacing(path) as draft:
             draft.write_text(self.model_dump_json(indent=2) + "\n", encoding="utf-8")
